@@ -1,0 +1,67 @@
+"""Run the benchmarks and print them. With --record, store them for the book."""
+
+import argparse
+import json
+import os
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+
+# One thread for everyone. BLAS reads this when NumPy is first imported.
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+from vilib import datasets
+
+from . import networks, solvers
+
+
+def machine() -> dict[str, object]:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    packages = ("numpy", "scipy", "daqp", "cvxpy", "compecon", "aequilibrae")
+    return {
+        "processor": names[0] if names else platform.processor(),
+        "cores": os.cpu_count(),
+        "system": f"{platform.system()} {platform.machine()}",
+        "python": platform.python_version(),
+        "packages": {name: version(name) for name in packages},
+    }
+
+
+def main() -> None:
+    suites = {
+        "loop": solvers.loop_overhead,
+        "projection": solvers.projection,
+        "calls": solvers.operator_calls,
+        "compecon": solvers.against_compecon,
+        "daqp": solvers.against_daqp,
+        "obstacle": solvers.obstacle,
+        "sun": solvers.sun,
+        "traffic": lambda: networks.against_aequilibrae(arguments.tntp),
+    }
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=suites, help="run only these")
+    parser.add_argument("--tntp", type=Path, help="a folder with the public TNTP networks")
+    parser.add_argument("--record", action="store_true", help="write data/benchmarks/")
+    arguments = parser.parse_args()
+    for name in arguments.only or suites:
+        if name == "traffic" and arguments.tntp is None:
+            print("traffic: skipped, because --tntp was not given")
+            continue
+        rows = []
+        for figure in suites[name]():
+            rows.append(asdict(figure) | {"value": float(f"{figure.value:.13g}"), "met": figure.met})
+            outcome = {True: "met", False: "MISSED", None: ""}[figure.met]
+            print(f"{figure.work}: {figure.quantity} = {figure.value:.3g} {outcome}", flush=True)
+        if arguments.record:
+            command = f"python -m benchmarks --only {name} --record"
+            command += " --tntp FOLDER" * (name == "traffic")
+            record = {"command": command, "machine": machine(), "figures": rows}
+            text = json.dumps(record, indent=1, ensure_ascii=False) + "\n"
+            datasets.path(f"benchmarks/{name}.json").write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,43 @@
+"""Solvers for variational inequalities: build a `Problem` and call `solve`."""
+
+from importlib import import_module
+from types import ModuleType
+
+from . import checks, distances, errors, functions, gaps, methods, operators, sets, stopping
+from ._linear import Multipliers
+from .driver import solve
+from .oracle import Oracle, Step
+from .problem import Problem
+from .result import Result, Status
+from .trace import Trace
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Multipliers",
+    "Oracle",
+    "Problem",
+    "Result",
+    "Status",
+    "Step",
+    "Trace",
+    "checks",
+    "distances",
+    "errors",
+    "functions",
+    "gaps",
+    "methods",
+    "operators",
+    "sets",
+    "solve",
+    "stopping",
+]
+
+# Imported on first use, so that a plain solve never loads pandas or matplotlib.
+_ON_DEMAND = ("catalogue", "datasets", "files", "plotting", "study", "traffic")
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in _ON_DEMAND:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

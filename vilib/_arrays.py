@@ -1,0 +1,97 @@
+"""Turning what users pass into private float arrays, with errors that name the argument."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]
+VectorMap = Callable[[Vector], Vector]
+Prox = Callable[[Vector, float], Vector]
+
+EPS = float(np.finfo(float).eps)
+
+
+def norm(x: Vector) -> float:
+    """The Euclidean norm, without the call overhead of numpy.linalg.norm."""
+    return math.sqrt(x.dot(x))
+
+
+def real_array(value: Any, name: str) -> Vector:
+    """A dense float copy of `value`, of any shape."""
+    try:
+        array = np.asarray(value.toarray() if sparse.issparse(value) else value)
+        if value is not None and array.dtype.kind in "biufO":
+            return np.array(array, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be an array of real numbers: {error}") from error
+    found = "None" if value is None else f"values of type {array.dtype}"
+    raise TypeError(f"{name} must hold real numbers, but has {found}")
+
+
+def _checked(value: Any, name: str, *, infinite: bool = False) -> Vector:
+    array = real_array(value, name)
+    if not np.isfinite(array).all():
+        if np.isnan(array).any():
+            raise ValueError(f"{name} contains NaN")
+        if not infinite:
+            raise ValueError(f"{name} contains an infinite value")
+    return array
+
+
+def as_vector(
+    value: ArrayLike, name: str, size: int | None = None, *, infinite: bool = False
+) -> Vector:
+    """A flat copy of a number, list, row or column."""
+    array = _checked(value, name, infinite=infinite)
+    if array.ndim > 1 and array.size not in (0, max(array.shape)):
+        raise ValueError(f"{name} must be a vector, but has shape {array.shape}")
+    if size is not None and array.size != size:
+        raise ValueError(f"{name} has length {array.size}, but {size} is needed")
+    return array.ravel()
+
+
+def as_broadcast(value: ArrayLike, name: str, *, infinite: bool = False) -> Vector:
+    """Like `as_vector`, but a number stays 0-dimensional so that it fits any length."""
+    vector = as_vector(value, name, infinite=infinite)
+    return vector.reshape(()) if np.ndim(value) == 0 else vector
+
+
+def as_matrix(value: Any, name: str) -> Matrix:
+    """A dense two-dimensional copy. A flat list is one row."""
+    array = np.atleast_2d(_checked(value, name))
+    if array.ndim != 2:
+        raise ValueError(f"{name} must be a matrix, but has shape {array.shape}")
+    return array
+
+
+def as_square(value: Any, name: str) -> Matrix:
+    matrix = as_matrix(value, name)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"{name} must be square, but has shape {matrix.shape}")
+    return matrix
+
+
+def as_number(value: Any, name: str, *, minimum: float = -math.inf) -> float:
+    number = float(as_vector(value, name, 1)[0])
+    if number < minimum:
+        raise ValueError(f"{name} must be at least {minimum:g}, but is {number:g}")
+    return number
+
+
+def length_of(array: Vector) -> int | None:
+    """The length that a broadcast argument fixes, if it fixes one."""
+    return array.size if array.ndim else None
+
+
+def common_dimension(dimensions: dict[str, int | None]) -> int | None:
+    """The one dimension that the named parts agree on."""
+    known = {name: size for name, size in dimensions.items() if size is not None}
+    if len(set(known.values())) > 1:
+        sizes = ", ".join(f"{name} has dimension {size}" for name, size in known.items())
+        raise ValueError(f"dimensions do not match: {sizes}")
+    return next(iter(known.values()), None)

@@ -1,0 +1,46 @@
+"""The natural residual, computed so that rounding cannot make it look small."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ._arrays import EPS, Vector, norm
+from ._prox import exact_prox
+from .sets import Box
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+_SEARCH_STEPS = 8
+
+
+class Certifier:
+    """Maps x and u ∈ F(x) to the residual and to the member of F(x) that attains it."""
+
+    def __init__(self, problem: "Problem", n: int) -> None:
+        self._F = problem.F
+        self._box = problem.C if isinstance(problem.C, Box) and problem.g is None else None
+        self._prox = exact_prox(problem.C, problem.g, n)
+
+    def __call__(self, x: Vector, u: Vector) -> tuple[float, Vector]:
+        if not math.isfinite(u.dot(u)):
+            return math.inf, u
+        step, residual = self._natural_map(x, u)
+        if self._F.set_valued:
+            # Projected gradient descent on ½‖step‖² over the members of F(x).
+            for _ in range(_SEARCH_STEPS):
+                candidate = self._F._nearest(x, u - step)
+                step, smaller = self._natural_map(x, candidate)
+                if not smaller < residual:
+                    break
+                u, residual = candidate, smaller
+        return (residual if math.isfinite(residual) else math.inf), u
+
+    def _natural_map(self, x: Vector, u: Vector) -> tuple[Vector, float]:
+        if self._box is not None:
+            step = np.minimum(np.maximum(u, x - self._box.upper), x - self._box.lower)
+            return step, norm(step)
+        step = x - self._prox(x - u, 1.0)
+        # In x − u, any part of u below the spacing of floats at x is lost.
+        return step, max(norm(step), EPS / 4 * norm(x))

@@ -1,0 +1,17 @@
+"""The exceptions and the warning that are particular to vilib."""
+
+
+class EmptySetError(ValueError):
+    """A set has no points."""
+
+
+class NonFiniteError(ArithmeticError):
+    """The operator gave NaN or infinity. A method may catch this and try a shorter step."""
+
+
+class SubproblemError(RuntimeError):
+    """A projection, a prox or a line search failed."""
+
+
+class ParameterWarning(UserWarning):
+    """A parameter lies outside the range that the method's theorem covers."""

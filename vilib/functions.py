@@ -1,0 +1,274 @@
+"""Convex functions g, each with a value, a subgradient and a prox."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import (
+    EPS,
+    Prox,
+    Vector,
+    as_broadcast,
+    as_matrix,
+    as_number,
+    as_square,
+    as_vector,
+    common_dimension,
+    length_of,
+    norm,
+)
+from ._conic import ConicProx, solve_tightly
+from ._linear import LinearConstraints
+from ._qp import QuadraticProgram
+from ._workspaces import HasWorkspaces
+
+__all__ = ["L1", "Convex", "ConvexFunction", "EuclideanNorm", "MaxAffine", "Quadratic"]
+
+
+class ConvexFunction(HasWorkspaces):
+    """A convex function. Calling it gives its value.
+
+    A function of your own overrides `value`, `subgradient` and `prox`. That is enough on the
+    whole space or a ball; over other sets, write it as a `Convex`.
+    """
+
+    #: The length of the function's argument, or None if it takes any.
+    dimension: int | None = None
+
+    def __call__(self, x: ArrayLike) -> float:
+        return self.value(x)
+
+    def value(self, x: ArrayLike) -> float:
+        """g(x)."""
+        raise NotImplementedError
+
+    def subgradient(self, x: ArrayLike) -> Vector:
+        """One member of ∂g(x)."""
+        raise NotImplementedError
+
+    def prox(self, x: ArrayLike, step: float = 1.0) -> Vector:
+        """The minimiser of step·g + ½‖· − x‖² over the whole space."""
+        point = self._point(x)
+        prox = self._workspace(point.size, lambda: self._free_prox(point.size))
+        return prox(point, as_number(step, "step", minimum=0))
+
+    def _point(self, x: ArrayLike) -> Vector:
+        return as_vector(x, "x", self.dimension)
+
+    def _free_prox(self, n: int) -> Prox:
+        """An unchecked prox over the whole space, with a warm start of its own."""
+        if type(self).prox is not ConvexFunction.prox:
+            return lambda x, step: as_vector(self.prox(x.copy(), step), "prox(x)", n)
+        prox = self._polyhedral_prox(LinearConstraints.of(n))
+        return prox or ConicProx(n, lambda y: [], self._expression)
+
+    def _polyhedral_prox(self, C: LinearConstraints) -> Prox | None:
+        """The prox over a polyhedron, if it is a quadratic program."""
+        return None
+
+    def _expression(self, x: Any) -> Any:
+        """The function of a cvxpy variable."""
+        raise TypeError(f"g must be a functions.Convex here: {type(self).__name__} has only a prox")
+
+
+class L1(ConvexFunction):
+    """Σ weightᵢ |xᵢ − centerᵢ|. Numbers broadcast."""
+
+    def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike = 0.0) -> None:
+        self.weight, self.center = as_broadcast(weight, "weight"), as_broadcast(center, "center")
+        if (self.weight < 0).any():
+            raise ValueError("weight must be nonnegative, or g is not convex")
+        self.dimension = common_dimension(
+            {"weight": length_of(self.weight), "center": length_of(self.center)}
+        )
+
+    def value(self, x: ArrayLike) -> float:
+        return float(np.sum(self.weight * np.abs(self._point(x) - self.center)))
+
+    def subgradient(self, x: ArrayLike) -> Vector:
+        return self.weight * np.sign(self._point(x) - self.center)
+
+    def _free_prox(self, n: int) -> Prox:
+        return lambda x, step: np.minimum(
+            np.maximum(self.center, x - step * self.weight), x + step * self.weight
+        )
+
+    def _polyhedral_prox(self, C: LinearConstraints) -> Prox:
+        # Write x = center + p − q with p, q ≥ 0. At the optimum ⟨p, q⟩ = 0, so ‖p‖² + ‖q‖² may
+        # replace ‖p − q‖², which makes the prox a projection.
+        center = np.broadcast_to(self.center, C.lower.shape)
+        lower, upper = C.lower - center, C.upper - center
+        split = LinearConstraints(
+            np.hstack([C.A, -C.A]),
+            C.b - C.A @ center,
+            np.hstack([C.A_eq, -C.A_eq]),
+            C.b_eq - C.A_eq @ center,
+            np.maximum(np.concatenate([lower, -upper]), 0),
+            np.maximum(np.concatenate([upper, -lower]), 0),
+        )
+        program = QuadraticProgram(split)
+
+        def prox(x: Vector, step: float) -> Vector:
+            shift, shrink = x - center, step * self.weight
+            p, q = program.project(np.concatenate([shift - shrink, -shift - shrink])).reshape(2, -1)
+            return np.clip(center + p - q, C.lower, C.upper)
+
+        return prox
+
+    def _expression(self, x: Any) -> Any:
+        import cvxpy as cp
+
+        return cp.sum(cp.multiply(self.weight, cp.abs(x - self.center)))
+
+
+class EuclideanNorm(ConvexFunction):
+    """weight·‖x‖."""
+
+    def __init__(self, weight: float = 1.0) -> None:
+        self.weight = as_number(weight, "weight", minimum=0)
+
+    def value(self, x: ArrayLike) -> float:
+        return self.weight * norm(self._point(x))
+
+    def subgradient(self, x: ArrayLike) -> Vector:
+        point = self._point(x)
+        return self.weight * point / (norm(point) or 1.0)
+
+    def _free_prox(self, n: int) -> Prox:
+        return lambda x, step: max(0.0, 1 - step * self.weight / (norm(x) or 1.0)) * x
+
+    def _expression(self, x: Any) -> Any:
+        import cvxpy as cp
+
+        return self.weight * cp.norm(x)
+
+
+class Quadratic(ConvexFunction):
+    """½ xᵀQx + ⟨c, x⟩, where the symmetric part of Q is positive semidefinite."""
+
+    def __init__(self, Q: Any, c: ArrayLike | None = None) -> None:
+        matrix = as_square(Q, "Q")
+        self.Q = (matrix + matrix.T) / 2
+        n = self.dimension = len(matrix)
+        self.c = np.zeros(n) if c is None else as_vector(c, "c", n)
+        curvatures, self._axes = np.linalg.eigh(self.Q)
+        if curvatures[0] < -1e-10 * np.abs(curvatures).max():
+            raise ValueError(f"Q has the eigenvalue {curvatures[0]:g}, so g is not convex")
+        self._curvatures = np.maximum(curvatures, 0)
+
+    def value(self, x: ArrayLike) -> float:
+        point = self._point(x)
+        return float(point @ (self.Q @ point / 2 + self.c))
+
+    def subgradient(self, x: ArrayLike) -> Vector:
+        return self.Q @ self._point(x) + self.c
+
+    def _free_prox(self, n: int) -> Prox:
+        axes = self._axes
+        return lambda x, step: axes @ ((x - step * self.c) @ axes / (1 + step * self._curvatures))
+
+    def _polyhedral_prox(self, C: LinearConstraints) -> Prox:
+        @lru_cache(maxsize=2)
+        def program(step: float) -> tuple[QuadraticProgram, float]:
+            size = 1 + step * self._curvatures[-1]
+            return QuadraticProgram(C, (np.eye(len(self.Q)) + step * self.Q) / size), size
+
+        def prox(x: Vector, step: float) -> Vector:
+            scaled, size = program(step)
+            return scaled.solve((x - step * self.c) / size)
+
+        return prox
+
+    def _expression(self, x: Any) -> Any:
+        import cvxpy as cp
+
+        return cp.quad_form(x, cp.psd_wrap(self.Q)) / 2 + self.c @ x
+
+
+class MaxAffine(ConvexFunction):
+    """maxᵢ ⟨Aᵢ, x⟩ + bᵢ, over the rows of A."""
+
+    def __init__(self, A: Any, b: ArrayLike | None = None) -> None:
+        self.A = as_matrix(A, "A")
+        if self.A.size == 0:
+            raise ValueError("A must have at least one row")
+        self.b = np.zeros(len(self.A)) if b is None else as_vector(b, "b", len(self.A))
+        self.dimension = self.A.shape[1]
+
+    def value(self, x: ArrayLike) -> float:
+        return float(np.max(self.A @ self._point(x) + self.b))
+
+    def subgradient(self, x: ArrayLike) -> Vector:
+        return self.A[np.argmax(self.A @ self._point(x) + self.b)].copy()
+
+    def _polyhedral_prox(self, C: LinearConstraints) -> Prox:
+        # With g = unit·t on the epigraph, the prox is the limit of projections of
+        # (x, t − step·unit). This unit makes each one cut the error by a factor of 100.
+        unit = 10 * (np.linalg.norm(self.A, axis=1).max() or 1.0)
+        lifted = LinearConstraints.product([C, LinearConstraints.of(1)])
+        pieces = np.column_stack([self.A, np.full(len(self.A), -unit)])
+        epigraph = replace(lifted, A=np.vstack([lifted.A, pieces]), b=np.append(C.b, -self.b))
+        program = QuadraticProgram(epigraph)
+
+        def prox(x: Vector, step: float) -> Vector:
+            height = np.max(self.A @ x + self.b) / unit
+            for _ in range(12):
+                target = np.append(x, height - step * unit)
+                point = program.solve(target)
+                change, height = abs(point[-1] - height), point[-1]
+                if change <= EPS * norm(target):
+                    break
+            return point[:-1]
+
+        return prox
+
+    def _expression(self, x: Any) -> Any:
+        import cvxpy as cp
+
+        return cp.max(self.A @ x + self.b)
+
+
+class Convex(ConvexFunction):
+    """Any convex cvxpy expression, such as ``Convex(lambda x: cvxpy.norm(x, "inf"))``.
+
+    Each prox takes milliseconds, and is as accurate as a projection on `sets.Convex`.
+    """
+
+    def __init__(self, expression: Callable[[Any], Any], dimension: int | None = None) -> None:
+        if not callable(expression):
+            raise TypeError("expression must be a function of a cvxpy variable")
+        self._build = expression
+        self.dimension = dimension
+
+    def value(self, x: ArrayLike) -> float:
+        import cvxpy as cp
+
+        return float(self._expression(cp.Constant(self._point(x))).value)
+
+    def subgradient(self, x: ArrayLike) -> Vector:
+        import cvxpy as cp
+
+        point = self._point(x)
+
+        def build() -> tuple[Any, Any]:
+            y, at = cp.Variable(point.size), cp.Parameter(point.size)
+            return cp.Problem(cp.Minimize(self._expression(y)), [at == y]), at
+
+        # The multiplier of y = x is a subgradient, also for atoms that cvxpy cannot differentiate.
+        program, at = self._workspace(("subgradient", point.size), build)
+        at.value = point
+        if solve_tightly(program) != "optimal":
+            raise ValueError("g has no subgradient at x")
+        return np.array(program.constraints[0].dual_value, dtype=float).reshape(point.size)
+
+    def _expression(self, x: Any) -> Any:
+        import cvxpy as cp
+
+        built = self._build(x)
+        if not (isinstance(built, cp.Expression) and built.is_scalar() and built.is_convex()):
+            raise ValueError("expression must return a scalar cvxpy expression that is convex")
+        return cp.sum(built)

@@ -1,0 +1,79 @@
+"""Projection and contraction: one prox finds a half-space that separates x from the solutions."""
+
+from itertools import count
+
+from .._arrays import Vector
+from ..oracle import Oracle, Step, Steps
+from ._base import BuiltIn, Schedule, Sequence, anchor_weights, harmonic
+from ._line_search import StepRule, forward_step, step_rule
+
+_FIXED_POINT = "y equals x to rounding, so the method can move no further"
+
+
+class ProximalContraction(BuiltIn):
+    """Algorithm 3.1 of Anh, Thach and Kim, for multivalued mixed problems.
+
+    It converges if F is monotone and L-Lipschitz, the steps λₖ stay in a closed interval within
+    (0, 1/L), and the relaxations γₖ in one within (0, 2). With an `Armijo` rule as `step`, L need
+    not be known. The trace has y, u, v, d, rho, step and relaxation.
+    """
+
+    def __init__(self, step: StepRule, relaxation: Sequence = 1.0) -> None:
+        self.step = step_rule(step)
+        self.relaxation = Schedule(relaxation, "relaxation", positive=True, below=2)
+
+    def __call__(self, oracle: Oracle, x: Vector) -> Steps:
+        for k in count():
+            u = oracle.F(x)
+            step, y, v = forward_step(self.step, oracle, k, x, u)
+            d = x - y - step * (u - v)
+            if d @ d == 0:
+                return _FIXED_POINT if (x == y).all() else "d is zero: the step is not below 1/L"
+            rho, gamma = (x - y) @ d / (d @ d), self.relaxation(k)
+            x = x - gamma * rho * d
+            yield Step(x, y=y, u=u, v=v, d=d, rho=rho, step=step, relaxation=gamma)
+
+
+class HalpernContraction(BuiltIn):
+    """The algorithm of Thang, Khoa and Tuyet: a contraction step, then a pull towards the start.
+
+    Under the conditions of `ProximalContraction`, and with anchor weights αₖ → 0 of infinite sum,
+    it converges to the solution nearest the start. The error falls only as fast as αₖ, by default
+    1/(k + 2). The trace has y, u, v, d, rho, w, step and anchor.
+    """
+
+    def __init__(self, step: StepRule, anchor: Sequence = harmonic) -> None:
+        self.step = step_rule(step)
+        self.anchor = anchor_weights(anchor)
+
+    def __call__(self, oracle: Oracle, x: Vector) -> Steps:
+        start = x
+        for k in count():
+            u = oracle.F(x)
+            step, y, v = forward_step(self.step, oracle, k, x, u)
+            if (x == y).all():
+                return _FIXED_POINT
+            d = x - y - step * (u - v)
+            rho = (x - y) @ d / (d @ d) if d @ d else 0.0
+            w = x - rho * d
+            alpha = self.anchor(k)
+            x = alpha * start + (1 - alpha) * w
+            yield Step(x, y=y, u=u, v=v, d=d, rho=rho, w=w, step=step, anchor=alpha)
+
+
+class HSM(HalpernContraction):
+    """The Halpern subgradient method that Khoa and Thang compare with, for equilibrium problems.
+
+    Reconstructed, as `HalpernContraction` with g = 0: the original was not available.
+    """
+
+    _takes_g = False
+
+
+class HPM(HalpernContraction):
+    """The Halpern projection method that Khoa and Thang compare with, for multivalued problems.
+
+    Reconstructed, as `HalpernContraction` with g = 0: the original was not available.
+    """
+
+    _takes_g = False

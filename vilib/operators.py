@@ -1,0 +1,136 @@
+"""Operators F. Any callable is one; these classes add structure that methods can use."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from ._arrays import Vector, as_square, as_vector, real_array
+
+__all__ = ["Affine", "Bifunction", "Operator", "SetValued"]
+
+
+class Operator:
+    """A single-valued operator. `Problem` wraps a plain function in this class."""
+
+    #: The length of x, or None if the operator does not say.
+    dimension: int | None = None
+    set_valued = False
+
+    def __init__(self, function: Callable[[Vector], ArrayLike]) -> None:
+        self._function = _callable(function, "F")
+
+    def __call__(self, x: ArrayLike) -> Vector:
+        """A member of F(x)."""
+        return self._select(as_vector(x, "x", self.dimension))
+
+    def nearest(self, x: ArrayLike, u: ArrayLike) -> Vector:
+        """The member of F(x) closest to u."""
+        point = as_vector(x, "x", self.dimension)
+        return self._nearest(point, as_vector(u, "u", point.size))
+
+    def _select(self, x: Vector) -> Vector:
+        # Copying both ways lets the function write to its argument and reuse its output.
+        return _output(self._function(x.copy()), x, "F(x)")
+
+    def _nearest(self, x: Vector, u: Vector) -> Vector:
+        return self._select(x)
+
+
+class Affine(Operator):
+    """F(x) = M x + q, with M dense, sparse or a SciPy `LinearOperator`."""
+
+    def __init__(self, M: Any, q: ArrayLike | None = None) -> None:
+        if sparse.issparse(M):
+            M = sparse.csr_array(M, copy=True)
+            M.data = as_vector(M.data, "M")
+        elif not isinstance(M, LinearOperator):
+            M = as_square(M, "M")
+        if M.shape[0] != M.shape[-1]:
+            raise ValueError(f"M must be square, but has shape {M.shape}")
+        self.M = M
+        self.dimension = M.shape[0]
+        self.q = np.zeros(M.shape[0]) if q is None else as_vector(q, "q", M.shape[0])
+
+    def _select(self, x: Vector) -> Vector:
+        return self.M @ x + self.q
+
+
+class SetValued(Operator):
+    """A multivalued F, given by two functions.
+
+    `select(x)` returns a member of F(x) and `nearest(x, u)` the member closest to u. Without
+    `nearest`, the selection stands in for it.
+    """
+
+    set_valued = True
+
+    def __init__(
+        self,
+        select: Callable[[Vector], ArrayLike],
+        nearest: Callable[[Vector, Vector], ArrayLike] | None = None,
+    ) -> None:
+        super().__init__(_callable(select, "select"))
+        self._closest = None if nearest is None else _callable(nearest, "nearest")
+
+    def _nearest(self, x: Vector, u: Vector) -> Vector:
+        if self._closest is None:
+            return self._select(x)
+        return _output(self._closest(x.copy(), u.copy()), x, "nearest(x, u)")
+
+
+class Bifunction(SetValued):
+    """An equilibrium problem: find x ∈ C with f(x, y) ≥ 0 for all y ∈ C.
+
+    It acts as the operator F(x) = ∂₂f(x, ·)(x), which has the same solutions when f(x, ·) is
+    convex and f(x, x) = 0. `subgradient(x, y)` returns a subgradient of f(x, ·) at y. If the
+    diagonal subdifferential is a set, `nearest(x, u)` returns its member closest to u.
+    """
+
+    #: The Hessian of f(x, ·) where it is constant, as `quadratic` arranges.
+    _hessian: Vector | None = None
+
+    def __init__(
+        self,
+        f: Callable[[Vector, Vector], float],
+        subgradient: Callable[[Vector, Vector], ArrayLike],
+        nearest: Callable[[Vector, Vector], ArrayLike] | None = None,
+    ) -> None:
+        self.f, self.subgradient = _callable(f, "f"), _callable(subgradient, "subgradient")
+        super().__init__(lambda x: subgradient(x, x.copy()), nearest)
+        self.set_valued = nearest is not None
+
+    @classmethod
+    def quadratic(cls, P: Any, Q: Any, q: ArrayLike) -> Self:
+        """The Nash–Cournot bifunction f(x, y) = ⟨Px + Qy + q, y − x⟩."""
+        own, cross = as_square(Q, "Q"), as_square(P, "P")
+        if own.shape != cross.shape:
+            raise ValueError(f"P has shape {cross.shape}, but Q has shape {own.shape}")
+        offset = as_vector(q, "q", len(own))
+        hessian, slope = own + own.T, cross - own.T
+        bifunction = cls(
+            lambda x, y: float((cross @ x + own @ y + offset) @ (y - x)),
+            lambda x, y: slope @ x + hessian @ y + offset,
+        )
+        bifunction.dimension, bifunction._hessian = len(own), hessian
+        return bifunction
+
+
+def _callable(function: Any, name: str) -> Callable[..., Any]:
+    if not callable(function):
+        hint = "; for a matrix use operators.Affine(M, q)" if name == "F" else ""
+        raise TypeError(f"{name} must be a function, not {type(function).__name__}{hint}")
+    return function
+
+
+def _output(value: Any, x: Vector, name: str) -> Vector:
+    """A private flat copy of what a user's function returned."""
+    if type(value) is np.ndarray and value.dtype == x.dtype and value.shape == x.shape:
+        return value.copy()
+    array = real_array(value, name)
+    if array.size != x.size or max(array.shape, default=1) != x.size:
+        raise ValueError(f"{name} has shape {array.shape}, but x has length {x.size}")
+    return array.ravel()

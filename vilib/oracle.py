@@ -1,0 +1,117 @@
+"""What a method sees of a problem, and what it reports back."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ._arrays import Vector, real_array
+from ._prox import exact_prox
+from .errors import NonFiniteError
+from .operators import Affine, Operator
+from .problem import Problem
+
+
+class Step:
+    """One iteration, as a method yields it.
+
+    Args:
+        x: The new iterate.
+        answer: The point of C to certify, such as an ergodic average. The default is the
+            projection of x on C.
+        **values: Anything else to record in the trace, such as ``y=y, rho=rho``.
+    """
+
+    __slots__ = ("answer", "values", "x")
+
+    def __init__(self, x: Vector, *, answer: Vector | None = None, **values: Any) -> None:
+        self.x, self.answer, self.values = x, answer, values
+
+
+class CountedOperator:
+    """F as a method calls it: counted, and raising `NonFiniteError` on NaN or infinity."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+        self.calls = 0
+        self._latest_x = b""
+        self._latest_u = np.empty(0)
+
+    def __call__(self, x: Vector) -> Vector:
+        """A member of F(x)."""
+        self.calls += 1
+        return _finite(self._uncounted(x))
+
+    def nearest(self, x: Vector, u: Vector) -> Vector:
+        """The member of F(x) closest to u."""
+        if not self._operator.set_valued:
+            return self(x)
+        self.calls += 1
+        return _finite(self._operator._nearest(x, u))
+
+    def _uncounted(self, x: Vector) -> Vector:
+        # The monitor and the method usually want F at the same point, one after the other.
+        key = x.tobytes()
+        if key != self._latest_x:
+            try:
+                self._latest_u = self._operator._select(x)
+            except ArithmeticError:
+                self._latest_u = np.full(x.size, np.nan)
+            self._latest_x = key
+        return self._latest_u.copy()
+
+
+def _finite(u: Vector) -> Vector:
+    if not math.isfinite(u.dot(u)):
+        raise NonFiniteError("F returned NaN, infinity or a value too large to square")
+    return u
+
+
+class Oracle:
+    """A problem for the length of one run. Calls made through it are charged to the method.
+
+    Attributes:
+        F: The operator: ``F(x)`` and ``F.nearest(y, u)``.
+        problem: The problem itself, for its structure.
+        tol: The residual that the run aims for; 0 if it has no target.
+    """
+
+    def __init__(self, problem: Problem, n: int, tol: float) -> None:
+        self.problem, self.tol = problem, tol
+        self.F = CountedOperator(problem.F)
+        self.prox_calls = self.jacobian_calls = 0
+        # A method that hands over to others lists them here, and the result names them.
+        self._delegates: list[str] = []
+        self._prox = exact_prox(problem.C, problem.g, n)
+        self._project = self._prox if problem.g is None else exact_prox(problem.C, None, n)
+
+    def prox(self, x: Vector, step: float) -> Vector:
+        """The minimiser over C of step·g + ½‖· − x‖²."""
+        self.prox_calls += 1
+        return self._prox(x, step)
+
+    def project(self, x: Vector) -> Vector:
+        """The projection of x on C. It counts as a prox call."""
+        self.prox_calls += 1
+        return self._project(x, 1.0)
+
+    def jacobian(self, x: Vector) -> Any:
+        """The Jacobian of F at x: a dense array, a sparse one or a `LinearOperator`."""
+        self.jacobian_calls += 1
+        if self.problem.jacobian is None:
+            if isinstance(self.problem.F, Affine):
+                return self.problem.F.M
+            raise ValueError("this method needs jacobian= or an Affine operator")
+        matrix = self.problem.jacobian(x.copy())
+        if not sparse.issparse(matrix):
+            matrix = np.atleast_2d(real_array(matrix, "jacobian(x)"))
+        if matrix.shape != (x.size, x.size):
+            raise ValueError(f"jacobian(x) has shape {matrix.shape}, but x has length {x.size}")
+        return matrix
+
+
+Steps = Iterator[Step]
+#: A method is a generator function of an oracle and a start. To give up, it returns the reason.
+Method = Callable[[Oracle, Vector], Steps]

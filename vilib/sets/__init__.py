@@ -1,0 +1,20 @@
+"""Closed convex sets C, each with `project(x)` and `contains(x)`."""
+
+from .base import ConvexSet
+from .composite import Intersection, Product
+from .convex import Convex
+from .polyhedral import Halfspace, Hyperplane, Polyhedron
+from .simple import Ball, Box, Simplex
+
+__all__ = [
+    "Ball",
+    "Box",
+    "Convex",
+    "ConvexSet",
+    "Halfspace",
+    "Hyperplane",
+    "Intersection",
+    "Polyhedron",
+    "Product",
+    "Simplex",
+]
