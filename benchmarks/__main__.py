@@ -52,7 +52,9 @@ def main() -> None:
             continue
         rows = []
         for figure in suites[name]():
-            rows.append(asdict(figure) | {"value": float(f"{figure.value:.13g}"), "met": figure.met})
+            rows.append(
+                asdict(figure) | {"value": float(f"{figure.value:.13g}"), "met": figure.met}
+            )
             outcome = {True: "met", False: "MISSED", None: ""}[figure.met]
             print(f"{figure.work}: {figure.quantity} = {figure.value:.3g} {outcome}", flush=True)
         if arguments.record:

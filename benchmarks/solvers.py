@@ -74,7 +74,9 @@ def operator_calls() -> Iterator[Figure]:
     for name, entry in catalogue.entries().items():
         if entry.kind in ("monotone", "strongly monotone"):
             # The lambda hides the matrix, and with it the Jacobian.
-            hidden = vilib.Problem(lambda x, F=entry.problem.F: F(x), entry.problem.C, entry.problem.g)
+            hidden = vilib.Problem(
+                lambda x, F=entry.problem.F: F(x), entry.problem.C, entry.problem.g
+            )
             golden = certified(vilib.solve(hidden, entry.x0, methods.GoldenRatio(), max_iter=10**6))
             default = certified(vilib.solve(hidden, entry.x0))
             savings[name] = golden.operator_calls / default.operator_calls
@@ -100,12 +102,17 @@ def against_compecon() -> Iterator[Figure]:
         for start in starts:
             certified(vilib.solve(problem, start))
 
-    for name, entry in (("Kojima–Shindo", catalogue.kojima_shindo()), ("Cournot", catalogue.cournot())):
+    for name, entry in (
+        ("Kojima–Shindo", catalogue.kojima_shindo()),
+        ("Cournot", catalogue.cournot()),
+    ):
         problem, starts = entry.problem, entry.starts
         ratio = time_ratio(partial(ours, problem, starts), partial(theirs, problem, starts), 41)
         yield Figure(f"{name}, all standard starts", "time over CompEcon's", ratio, 1)
         solved = sum(entry.distance(x) < 1e-5 for x in theirs(problem, starts))
-        yield Figure(f"{name}, all standard starts", f"starts of {len(starts)} that CompEcon solves", solved)
+        yield Figure(
+            f"{name}, all standard starts", f"starts of {len(starts)} that CompEcon solves", solved
+        )
 
 
 def against_daqp() -> Iterator[Figure]:
@@ -136,7 +143,9 @@ def _obstacle_times() -> tuple[float, float, float]:
 def obstacle() -> Iterator[Figure]:
     (solve, default, tuned), memory = in_fresh_process(_obstacle_times)
     work = "Obstacle problem, n = 100,489"
-    yield Figure(work, "time in sparse LU factorisations, SciPy's default ordering", solve / default, 40)
+    yield Figure(
+        work, "time in sparse LU factorisations, SciPy's default ordering", solve / default, 40
+    )
     yield Figure(work, "the same with the ordering that vilib uses", solve / tuned, 40)
     yield Figure(work, "peak memory of the process, GB", memory, 2)
 

@@ -1,0 +1,20 @@
+"""What the book's notebooks import to show results. `python -m vibook` runs the notebooks."""
+
+from .claims import cited, claim, erratum, reproduction
+from .display import figure, glue, setup, slack_plots, table
+from .drawing import arrow, field, mark
+
+__all__ = [
+    "arrow",
+    "cited",
+    "claim",
+    "erratum",
+    "field",
+    "figure",
+    "glue",
+    "mark",
+    "reproduction",
+    "setup",
+    "slack_plots",
+    "table",
+]

@@ -9,6 +9,7 @@ from ._arrays import Matrix, Vector, norm
 from ._linear import LinearConstraints, Multipliers
 from .errors import EmptySetError, SubproblemError
 
+_MOST_VARIABLES = 10_000
 _EQUALITY = 5
 _INFEASIBLE = (-1, -6)
 # Degenerate vertices can defeat the tightest tolerance, so looser ones follow.
@@ -23,6 +24,11 @@ class QuadraticProgram:
 
     def __init__(self, constraints: LinearConstraints, hessian: Matrix | None = None) -> None:
         c = self._constraints = constraints
+        if c.lower.size > _MOST_VARIABLES:
+            raise ValueError(
+                f"this projection is a dense quadratic program in {c.lower.size:,} variables, and "
+                f"the limit is {_MOST_VARIABLES:,}; write the constraints as multipliers on a Box"
+            )
         self._hessian = np.eye(c.lower.size) if hessian is None else hessian
         rows = np.vstack([c.A, c.A_eq])
         upper = np.concatenate([c.b, c.b_eq])

@@ -118,7 +118,9 @@ class LogQuadratic(Distance):
     def projection_like(self, C: ConvexSet, start: Vector) -> _ProjectionLike:
         linear = C._linear(start.size)
         if linear is None or linear.b.size or linear.lower.any() or (linear.upper < np.inf).any():
-            raise ValueError("the LogQuadratic distance needs C = {x ≥ 0} or {x ≥ 0, A_eq x = b_eq}")
+            raise ValueError(
+                "the LogQuadratic distance needs C = {x ≥ 0} or {x ≥ 0, A_eq x = b_eq}"
+            )
         _require_interior(self, C, start)
         if not linear.A_eq.any():
             return lambda g, x: self._root(g, x)[0]
@@ -151,7 +153,9 @@ class LogQuadratic(Distance):
             hessian = (A * sensitivity) @ A.T + 1e-12 / self.sigma * np.eye(len(A))
             direction = np.linalg.solve(hessian, excess)
             overshoots = slope(1.0, g, direction) < -0.1 * direction @ excess
-            length = brentq(slope, 0, 1, (g, direction), xtol=1e-30, disp=False) if overshoots else 1
+            length = (
+                brentq(slope, 0, 1, (g, direction), xtol=1e-30, disp=False) if overshoots else 1
+            )
             g = g + length * direction @ A
         raise SubproblemError("the log-quadratic step could not satisfy A_eq x = b_eq")
 

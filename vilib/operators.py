@@ -6,11 +6,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, eigsh
 
 from ._arrays import Vector, as_square, as_vector, real_array
 
 __all__ = ["Affine", "Bifunction", "Operator", "SetValued"]
+
+_EXACT_SPECTRUM = 1000
 
 
 class Operator:
@@ -57,6 +59,30 @@ class Affine(Operator):
 
     def _select(self, x: Vector) -> Vector:
         return self.M @ x + self.q
+
+    def lipschitz(self) -> float:
+        """The Lipschitz constant ‖M‖. Above 1,000 variables it is an estimate, to about 1e-4."""
+        if self.q.size <= _EXACT_SPECTRUM:
+            return float(np.linalg.norm(self.M @ np.eye(self.q.size), 2))
+        M = aslinearoperator(self.M)
+        return _top_eigenvalue(M.T @ M) ** 0.5
+
+    def monotonicity(self) -> float:
+        """The least eigenvalue of (M + Mᵀ)/2: positive if F is strongly monotone, negative if it
+        is not monotone. Above 1,000 variables it is an estimate, to about 1e-4·‖M‖."""
+        if self.q.size <= _EXACT_SPECTRUM:
+            dense = self.M @ np.eye(self.q.size)
+            return float(np.linalg.eigvalsh(dense + dense.T)[0] / 2)
+        M, shift = aslinearoperator(self.M), 2 * self.lipschitz()
+        identity = aslinearoperator(sparse.eye_array(self.q.size))
+        return shift - _top_eigenvalue(shift * identity - (M + M.T) * 0.5)
+
+
+def _top_eigenvalue(M: LinearOperator) -> float:
+    start = np.random.default_rng(0).standard_normal(M.shape[0])
+    if not (M @ start).any():
+        return 0.0
+    return float(eigsh(M, k=1, which="LA", v0=start, tol=1e-4, return_eigenvectors=False)[0])
 
 
 class SetValued(Operator):

@@ -110,7 +110,9 @@ def khoa_thang_5_3(n: int = 10, seed: int = 0, selection: float = 1.0) -> Entry:
         return min(2, max(2 / 3, ray @ u / (ray @ ray or 1.0))) * ray
 
     return Entry(
-        Problem(SetValued(lambda x: selection * M @ x, nearest), Intersection(Box(0, n), Ball(0, 2))),
+        Problem(
+            SetValued(lambda x: selection * M @ x, nearest), Intersection(Box(0, n), Ball(0, 2))
+        ),
         rng.random(n),
         "set-valued",
         "Khoa and Thang, Example 5.3",

@@ -4,6 +4,19 @@
 as `vilib.checks.khoa_thang`.
 """
 
+from . import anh_thach_kim, khoa_thang, li_zhu_postolache, tang_wang, thang_khoa_tuyet, worst_case
 from .core import Check, fejer, inequality, inner, squared
 
-__all__ = ["Check", "fejer", "inequality", "inner", "squared"]
+__all__ = [
+    "Check",
+    "anh_thach_kim",
+    "fejer",
+    "inequality",
+    "inner",
+    "khoa_thang",
+    "li_zhu_postolache",
+    "squared",
+    "tang_wang",
+    "thang_khoa_tuyet",
+    "worst_case",
+]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import EPS, Vector, as_vector, real_array
+from ..problem import Problem
 from ..trace import Trace
 
 #: Relative to the terms compared. It leaves room for the error of a polyhedral projection.
@@ -66,7 +67,8 @@ class Check:
 def inequality(name: str, left: ArrayLike, right: ArrayLike, *, scale: ArrayLike = 0.0) -> Check:
     """Test left ≤ right, entry by entry.
 
-    The tolerance is about 1e-12 times |left| + |right| + scale. Pass as `scale` the size of any
+    The tolerance is about 1e-12 times the sum of the sizes of left, right and scale.
+    Pass as `scale` the size of any
     terms that cancelled inside either side: for ‖x − p‖², that is ‖x − p‖(‖x‖ + ‖p‖).
     """
     parts = {"left": left, "right": right, "scale": scale}
@@ -92,17 +94,49 @@ def squared(a: Vector) -> Vector:
     return inner(a, a)
 
 
+def length(a: Vector) -> Vector:
+    """‖a‖ for each row."""
+    return np.sqrt(squared(a))
+
+
 def distance_scale(x: Vector, p: Vector) -> Vector:
     """The `scale` of ‖x − p‖² for each row, when x and p are each known only to rounding."""
-    size = np.sqrt(squared(x)) + np.sqrt(squared(p))
-    return (np.sqrt(squared(x - p)) + ROUNDING * size) * size
+    size = length(x) + length(p)
+    return (length(x - p) + ROUNDING * size) * size
+
+
+def step_scale(trace: Trace) -> Vector:
+    """The size of the vectors that go into y = prox(x − λu), and so of the rounding in y."""
+    return length(trace.x[:-1]) + length(trace.y) + trace.step * length(trace.u)
+
+
+def descent(name: str, trace: Trace, after: Vector, solution: ArrayLike, gain: ArrayLike) -> Check:
+    """‖after − p‖² ≤ ‖xᵏ − p‖² − gain, the form that most one-step lemmas take."""
+    p, x = as_vector(solution, "solution", trace.x.shape[1]), trace.x[:-1]
+    # An error in y or p is felt in proportion to λ‖u‖, which need not vanish at a solution.
+    scale = distance_scale(x, p) + distance_scale(after, p)
+    if {"step", "u"} <= set(trace.fields):
+        push = trace.step * length(trace.u)
+        scale = scale + push * (length(x) + length(p) + push)
+    return inequality(name, squared(after - p) + np.asarray(gain), squared(x - p), scale=scale)
+
+
+def residuals(problem: Problem, points: Vector) -> Vector:
+    """The natural residual of each row."""
+    return np.array([problem.residual(point) for point in points])
+
+
+def g_values(problem: Problem, points: Vector) -> Vector:
+    return np.array([0.0 if problem.g is None else problem.g(point) for point in points])
+
+
+def gap_at(problem: Problem, xi: Vector, points: Vector) -> Vector:
+    """Φ(ξ, y) = ⟨F(ξ), y − ξ⟩ + g(y) − g(ξ) for each row y."""
+    return (points - xi) @ problem.F(xi) + g_values(problem, points) - g_values(problem, xi[None])
 
 
 def fejer(trace: Trace, solution: ArrayLike) -> Check:
     """Fejér monotonicity: no step moves farther from the solution."""
     if not isinstance(trace, Trace):
         raise TypeError("trace must be the trace of a run made with trace=True")
-    p = as_vector(solution, "solution", trace.x.shape[1])
-    errors = squared(trace.x - p)
-    scale = distance_scale(trace.x[:-1], p)
-    return inequality("Fejér monotonicity", errors[1:], errors[:-1], scale=scale)
+    return descent("Fejér monotonicity", trace, trace.x[1:], solution, 0.0)

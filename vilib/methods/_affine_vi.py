@@ -24,7 +24,9 @@ def row_weights(J: Any) -> Vector:
     return 1 / sizes
 
 
-def newton_point(J: Any, u: Vector, x: Vector, C: LinearConstraints, weights: Vector) -> Vector | None:
+def newton_point(
+    J: Any, u: Vector, x: Vector, C: LinearConstraints, weights: Vector
+) -> Vector | None:
     """A solution over C for the operator y ↦ u + J(y − x), or None if none was found.
 
     If J is not monotone and no solution turns up, J is shifted until it is.

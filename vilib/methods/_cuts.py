@@ -32,9 +32,8 @@ class Cuts:
         self._count += 1
 
     def farthest(self, x: Vector) -> int:
-        """The cut farthest from x. Among ties, as when x satisfies them all, the newest."""
-        distances = np.maximum(self._excesses(x), 0)
-        return self._count - 1 - int(np.argmax(distances[::-1]))
+        """The cut farthest from x. Among ties, as when x satisfies them all, the oldest."""
+        return int(np.argmax(np.maximum(self._excesses(x), 0)))
 
     def project_on(self, chosen: list[int], x: Vector) -> Vector:
         normals, levels = self._normals[chosen], self._levels[chosen]

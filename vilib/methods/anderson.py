@@ -5,7 +5,6 @@ from collections.abc import Generator
 from itertools import count
 from typing import Any
 
-
 from .._arrays import EPS, Vector, as_number, norm
 from ..errors import NonFiniteError
 from ..functions import L1

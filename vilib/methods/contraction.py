@@ -7,8 +7,6 @@ from ..oracle import Oracle, Step, Steps
 from ._base import BuiltIn, Schedule, Sequence, anchor_weights, harmonic
 from ._line_search import StepRule, forward_step, step_rule
 
-_FIXED_POINT = "y equals x to rounding, so the method can move no further"
-
 
 class ProximalContraction(BuiltIn):
     """Algorithm 3.1 of Anh, Thach and Kim, for multivalued mixed problems.
@@ -28,7 +26,7 @@ class ProximalContraction(BuiltIn):
             step, y, v = forward_step(self.step, oracle, k, x, u)
             d = x - y - step * (u - v)
             if d @ d == 0:
-                return _FIXED_POINT if (x == y).all() else "d is zero: the step is not below 1/L"
+                return "d is zero: y equals x to rounding, or the step is not below 1/L"
             rho, gamma = (x - y) @ d / (d @ d), self.relaxation(k)
             x = x - gamma * rho * d
             yield Step(x, y=y, u=u, v=v, d=d, rho=rho, step=step, relaxation=gamma)
@@ -39,7 +37,8 @@ class HalpernContraction(BuiltIn):
 
     Under the conditions of `ProximalContraction`, and with anchor weights αₖ → 0 of infinite sum,
     it converges to the solution nearest the start. The error falls only as fast as αₖ, by default
-    1/(k + 2). The trace has y, u, v, d, rho, w, step and anchor.
+    1/(k + 2). An iterate can pass through another solution on the way, where `solve` stops unless
+    ``tol=None``. The trace has y, u, v, d, rho, w, step and anchor.
     """
 
     def __init__(self, step: StepRule, anchor: Sequence = harmonic) -> None:
@@ -51,8 +50,6 @@ class HalpernContraction(BuiltIn):
         for k in count():
             u = oracle.F(x)
             step, y, v = forward_step(self.step, oracle, k, x, u)
-            if (x == y).all():
-                return _FIXED_POINT
             d = x - y - step * (u - v)
             rho = (x - y) @ d / (d @ d) if d @ d else 0.0
             w = x - rho * d

@@ -77,7 +77,9 @@ class Newton(BuiltIn):
                 return "the line search made no progress"
             point, length = found
             yield Step(point.x, answer=point.x, step=length)
-            champion, idle = (point, 0) if merit(point) < merit(champion) / 2 else (champion, idle + 1)
+            champion, idle = (
+                (point, 0) if merit(point) < merit(champion) / 2 else (champion, idle + 1)
+            )
         return "Newton's method stopped making progress"
 
 

@@ -5,6 +5,7 @@ from .composite import Intersection, Product
 from .convex import Convex
 from .polyhedral import Halfspace, Hyperplane, Polyhedron
 from .simple import Ball, Box, Simplex
+from .simplices import Simplices
 
 __all__ = [
     "Ball",
@@ -17,4 +18,5 @@ __all__ = [
     "Polyhedron",
     "Product",
     "Simplex",
+    "Simplices",
 ]

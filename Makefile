@@ -1,0 +1,38 @@
+PYTHON ?= python3
+RUN := .venv/bin/python -m
+# One BLAS thread: the work is spread over notebooks and tests instead.
+export OPENBLAS_NUM_THREADS = 1
+
+.PHONY: book test lint lab baselines bench clean
+
+book: .venv/has-book
+	.venv/bin/jupyter-book build . --warningiserror --keep-going
+
+test: lint book
+	$(RUN) pytest --nbval --nbval-current-env -n 2 --dist loadfile
+
+lint: .venv/has-test
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+
+lab: .venv/has-lab
+	$(RUN) vibook export
+	.venv/bin/jupyter-lab notebooks $(ARGS)
+
+baselines: .venv/has-book
+	$(RUN) vibook baselines
+
+bench: .venv/has-bench
+	$(RUN) benchmarks $(ARGS)
+
+clean:
+	rm -rf _build
+
+.venv/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/has-%: pyproject.toml requirements.lock | .venv/pyvenv.cfg
+	$(RUN) pip install --quiet --no-compile --constraint requirements.lock --editable '.[$*]'
+	touch $@

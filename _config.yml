@@ -1,0 +1,35 @@
+title: A Compendium of Variational Inequalities
+author: The VI Compendium contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [.venv, _build, build, data, notebooks, runs, tests, README.md, "**.ipynb_checkpoints"]
+
+# vibook.sphinx keys this cache on the contents of vilib/ and data/.
+execute:
+  execute_notebooks: cache
+  timeout: 900
+
+parse:
+  myst_enable_extensions: [amsmath, dollarmath]
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx-mathjax-offline
+    - vibook.sphinx
+  config:
+    nb_execution_raise_on_error: true
+    nb_merge_streams: true
+    nb_render_markdown_format: myst
+    myst_heading_anchors: 3
+    default_role: code
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    autodoc_preserve_defaults: true
+    napoleon_use_ivar: true
+    html_show_sourcelink: false
+    html_theme_options:
+      navbar_persistent: []
+      use_download_button: false
+      home_page_in_toc: true

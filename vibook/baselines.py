@@ -1,0 +1,49 @@
+"""The stored notebooks that nbval compares against: code and text outputs only."""
+
+from pathlib import Path
+
+import nbformat
+from nbformat.v4 import new_code_cell, new_notebook
+
+from .notebooks import ROOT, Notebook, execute_all, page_name, sources
+
+FOLDER = ROOT / "tests" / "baselines"
+
+
+def path_of(source: Path) -> Path:
+    return FOLDER / f"{page_name(source).removeprefix('book/').replace('/', '--')}.ipynb"
+
+
+def read(source: Path) -> Notebook:
+    return nbformat.read(path_of(source), as_version=4)
+
+
+def refresh(chosen: list[Path]) -> None:
+    """Run the chosen notebooks, or all of them, and store what they print."""
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    for source, executed in execute_all(chosen or sources()):
+        nbformat.write(_reduced(executed), path_of(source))
+    for orphan in set(FOLDER.glob("*.ipynb")) - set(map(path_of, sources())):
+        orphan.unlink()
+
+
+def _reduced(executed: Notebook) -> Notebook:
+    cells = []
+    for cell in executed.cells:
+        if cell.cell_type != "code":
+            continue
+        for output in cell.outputs:
+            if "data" in output:
+                output.data = {kind: v for kind, v in output.data.items() if "text/plain" in kind}
+                output.metadata.get("vibook", {}).pop("csv", None)
+        tags = [tag for tag in cell.metadata.get("tags", []) if tag.startswith("nbval")]
+        cells.append(
+            new_code_cell(
+                cell.source,
+                id=f"cell-{len(cells)}",
+                outputs=cell.outputs,
+                execution_count=cell.execution_count,
+                metadata={"tags": tags} if tags else {},
+            )
+        )
+    return new_notebook(cells=cells, metadata={"kernelspec": executed.metadata.kernelspec})

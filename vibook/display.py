@@ -1,0 +1,95 @@
+"""Figures, tables and glued values, each with a plain-text form that nbval can compare."""
+
+import html
+import io
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from IPython.display import Image, display
+
+from vilib.checks import Check
+from vilib.errors import ParameterWarning
+from vilib.plotting import STYLE
+from vilib.study import to_csv
+
+
+def setup() -> None:
+    """Apply the book's style. The chapters leave theorems' ranges on purpose, so that is quiet."""
+    plt.figure()  # Loading the inline backend overwrites some settings, so it goes first.
+    plt.close()
+    plt.rcParams.update(STYLE)
+    np.set_printoptions(precision=4, suppress=True)
+    warnings.simplefilter("ignore", ParameterWarning)
+
+
+def glue(**values: object) -> None:
+    """Make values available to the prose as {glue:text}`name`. Format floats first."""
+    from myst_nb import glue as glue_one
+
+    for name, value in values.items():
+        if isinstance(value, float):
+            raise TypeError(f"{name} is a float; format it, so that only stable digits are shown")
+        glue_one(name, _Text(f"{value:,}" if isinstance(value, int | np.integer) else value), False)
+
+
+class _Text(str):
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def figure(caption: str) -> None:
+    """Show the current figure with a caption, which also becomes its alternative text."""
+    picture = io.BytesIO()
+    plt.savefig(picture, format="png", bbox_inches="tight")
+    plt.close()
+    display(Image(picture.getvalue()))
+    paragraph = f'<p class="figure-caption">{html.escape(caption)}</p>'
+    display({"text/html": paragraph, "text/plain": caption}, raw=True)
+
+
+def table(
+    rows: Any, name: str, *, formats: Mapping[str, str] | None = None, volatile: Iterable[str] = ()
+) -> None:
+    """Show a table. `python -m vibook run` saves it as `name`.csv, with all its digits.
+
+    Args:
+        rows: A data frame, or anything that makes one.
+        name: The file name.
+        formats: Format specifications by column; other floats get three digits.
+        volatile: Columns that vary between machines, such as times. nbval does not see them.
+    """
+    frame = pd.DataFrame(rows)
+    if not isinstance(frame.index, pd.RangeIndex):
+        frame = frame.reset_index(names=[level or "" for level in frame.index.names])
+
+    def text(value: Any, column: str) -> str:
+        if not isinstance(value, float):
+            return str(value)
+        return "–" if np.isnan(value) else format(value, (formats or {}).get(column, ".3g"))
+
+    shown = pd.DataFrame({c: [text(value, c) for value in frame[c]] for c in frame.columns})
+    markup = shown.to_html(index=False, border=0, classes="results")
+    bundle = {
+        "text/html": f'<div class="table-scroll" tabindex="0">{markup}</div>',
+        "text/plain": shown.drop(columns=list(volatile)).to_string(index=False),
+    }
+    display(bundle, raw=True, metadata={"vibook": {"table": name, "csv": to_csv(frame)}})
+
+
+def slack_plots(*rows: tuple[Check, Check, str]) -> None:
+    """Plot each check beside its control: the same check with the named hypothesis broken."""
+    _, axes = plt.subplots(len(rows), 2, figsize=(7.6, 2.3 * len(rows)), squeeze=False)
+    for (check, control, broken), (left, right) in zip(rows, axes, strict=True):
+        if control.holds:
+            raise AssertionError(f"{control.name} should fail when {broken}, but it holds")
+        check.plot(left)
+        control.plot(right).set(title=f"Control: {broken}", ylabel="")
+        print(f"{check}\n  control ({broken}): fails")
+    names = "; ".join(check.name for check, _, _ in rows)
+    figure(
+        f"Slack of {names}. Left: the hypotheses hold. Right: one is broken. Crosses mark violations."
+    )

@@ -1,0 +1,59 @@
+"""Notebooks for Jupyter, where the book's MyST roles and directives would show as raw text."""
+
+import ast
+import copy
+import re
+from pathlib import Path
+
+import nbformat
+
+from .notebooks import Notebook, outputs
+
+_DIRECTIVE = re.compile(
+    r"^(`{3,})\{([\w-]+)\} *(.*)\n((?::[\w-]+:.*\n)*)([\s\S]*?)^\1$", re.MULTILINE
+)
+
+
+def glued(executed: Notebook) -> dict[str, str]:
+    return {
+        scrap["name"]: output.data[scrap["mime_prefix"] + "text/plain"]
+        for output in outputs(executed)
+        if (scrap := output.get("metadata", {}).get("scrapbook"))
+    }
+
+
+def write(notebook: Notebook, values: dict[str, str], source: Path, target: Path) -> None:
+    """Save a notebook with its prose in plain Markdown and the glued `values` filled in."""
+    notebook = copy.deepcopy(notebook)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = _plain(cell.source, values, source.parent)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(notebook, target)
+
+
+def _plain(text: str, values: dict[str, str], folder: Path) -> str:
+    def directive(match: re.Match[str]) -> str:
+        _, name, argument, options, body = match.groups()
+        if name == "literalinclude":
+            return _listing(folder / argument, options.partition(":pyobject:")[2].split()[0])
+        if "dropdown" in options:
+            return f"<details><summary>{argument}</summary>\n\n{body.strip()}\n\n</details>"
+        lines = [f"**{argument or name.title()}**", "", *body.strip().splitlines()]
+        return "\n".join(f"> {line}".rstrip() for line in lines)
+
+    text = re.sub(r"\{glue:text\}`(\w+)`", lambda match: values.get(match[1], "…"), text)
+    # Links to other pages would be dead outside the book.
+    text = re.sub(r"\[([^\]]+)\]\((?:[\w./-]+\.md|#)[\w#-]*\)", r"\1", text)
+    text = re.sub(r"^\([\w-]+\)=\n", "", text, flags=re.MULTILINE)
+    return _DIRECTIVE.sub(directive, text)
+
+
+def _listing(file: Path, name: str) -> str:
+    if not file.exists():
+        return f"See the source of `{name}` in vilib."
+    code = file.read_text(encoding="utf-8")
+    node: ast.AST = ast.parse(code)
+    for part in name.split("."):
+        node = next(n for n in ast.iter_child_nodes(node) if getattr(n, "name", None) == part)
+    return f"```python\n{ast.get_source_segment(code, node, padded=True)}\n```"

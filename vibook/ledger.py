@@ -1,0 +1,59 @@
+"""The ledger and the errata, gathered from the verdicts of executed notebooks."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from .claims import VERDICTS, register
+from .notebooks import Notebook, records
+
+Record = dict[str, str]
+
+
+def gather(executed: Mapping[str, Notebook], kind: str) -> list[Record]:
+    return [
+        record | {"link": f"{page.removeprefix('book/')}.html#{record['anchor']}"}
+        for page, notebook in executed.items()
+        for record in records(notebook, kind)
+    ]
+
+
+def verdicts(executed: Mapping[str, Notebook]) -> dict[str, Record]:
+    """The evidence for each registered claim. Raises unless each has exactly one cell."""
+    found = gather(executed, "claim")
+    counts = Counter(record["claim"] for record in found)
+    keys = [f"{paper}/{item}" for paper, entry in register().items() for item in entry["claims"]]
+    if wrong := [f"{key} has {counts[key]}" for key in keys if counts[key] != 1]:
+        raise ValueError(f"every claim needs exactly one cell of evidence: {', '.join(wrong)}")
+    return {record["claim"]: record for record in found}
+
+
+def totals(executed: Mapping[str, Notebook]) -> str:
+    """A table of how many claims of each paper got each verdict."""
+    counts = Counter((key.split("/")[0], r["verdict"]) for key, r in verdicts(executed).items())
+    names = [entry["name"] for entry in register().values()]
+    rows = [["Verdict", *names], [":--", *[":-:"] * len(names)]]
+    rows += [[v, *(str(counts[paper, v] or "–") for paper in register())] for v in VERDICTS]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def ledger(executed: Mapping[str, Notebook]) -> str:
+    evidence, lines = verdicts(executed), []
+    for paper, entry in register().items():
+        lines += [f"\n## {entry['name']}\n", "| Claim | Verdict and evidence |", "| :-- | :-- |"]
+        for item, (label, statement) in entry["claims"].items():
+            record = evidence[f"{paper}/{item}"]
+            style = f"badge-verdict verdict-{VERDICTS.index(record['verdict'])}"
+            badge = f'<a class="{style}" href="{record["link"]}">{record["verdict"]}</a>'
+            lines.append(f"| **{label}.** {statement} | {badge} {record['note']} |")
+    return "\n".join(lines)
+
+
+def errata(executed: Mapping[str, Notebook]) -> str:
+    found, lines = gather(executed, "erratum"), []
+    for paper, entry in register().items():
+        lines.append(f"## {entry['name']}")
+        for record in found:
+            if record["erratum"].startswith(f"{paper}/"):
+                link = f'<a href="{record["link"]}">The cell that runs this counterexample.</a>'
+                lines += [f"### {record['title']}", record["body"], link]
+    return "\n\n".join(lines)

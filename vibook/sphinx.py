@@ -1,0 +1,98 @@
+"""The Sphinx extension: fresh execution, the gathered pages, downloads and alternative text."""
+
+import hashlib
+import html
+import re
+import shutil
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from jupyter_cache import get_cache
+from jupyter_cache.base import CacheBundleIn
+
+from . import export, ledger, notebooks
+from .notebooks import ROOT, Notebook
+
+_GATHERED = {"totals": ledger.totals, "ledger": ledger.ledger, "errata": ledger.errata}
+_executed: dict[str, Notebook] = {}
+
+
+def inputs_digest(root: Path = ROOT) -> str:
+    """Changes with anything, other than its own code, that a notebook's results depend on."""
+    files = [*root.glob("vilib/**/*.py"), *root.glob("vibook/*.py"), *root.glob("data/**/*")]
+    digest = hashlib.sha256()
+    for file in sorted(filter(Path.is_file, files)):
+        digest.update(file.relative_to(root).as_posix().encode() + b"\0" + file.read_bytes())
+    for package in ("numpy", "scipy", "daqp", "cvxpy", "pandas", "matplotlib"):
+        digest.update(version(package).encode())
+    return digest.hexdigest()[:16]
+
+
+def _choose_cache(app: Any, config: Any) -> None:
+    """MyST-NB's cache sees only a notebook's own code, so each state of the inputs gets its own."""
+    current = ROOT / "_build" / "executed" / inputs_digest()
+    for outdated in set(current.parent.glob("*")) - {current}:
+        shutil.rmtree(outdated)
+    config.nb_execution_cache_path = str(current)
+    config.html_static_path.append(str(Path(__file__).parent / "static"))
+
+
+def _execute(app: Any) -> None:
+    """Fill the cache in parallel, before MyST-NB would fill it one page at a time."""
+    cache = get_cache(app.config.nb_execution_cache_path)
+    pages = {source: notebooks.read(source) for source in notebooks.sources()}
+
+    def is_cached(source: Path) -> bool:
+        try:
+            cache.match_cache_notebook(pages[source])
+        except KeyError:
+            return False
+        return True
+
+    for source, executed in notebooks.execute_all([s for s in pages if not is_cached(s)]):
+        bundle = CacheBundleIn(executed, str(source))
+        cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
+    for source, page in pages.items():
+        _executed[notebooks.page_name(source)] = cache.merge_match_into_notebook(page)[1]
+
+
+def _reread_everything(app: Any, env: Any, *changes: Any) -> set[str]:
+    return set(env.found_docs)
+
+
+def _fill_gathered(app: Any, page: str, source: list[str]) -> None:
+    source[0] = re.sub(r"<!-- gathered: (\w+) -->", lambda m: _GATHERED[m[1]](_executed), source[0])
+
+
+def _describe_figures(app: Any, doctree: Any, page: str) -> None:
+    image = None
+    for node in doctree.findall(lambda node: isinstance(node, nodes.image | nodes.raw)):
+        if isinstance(node, nodes.image):
+            image = node
+        elif image is not None and (
+            text := re.match(r'<p class="figure-caption">(.*)</p>', node.astext())
+        ):
+            image["alt"], image = html.unescape(text[1]), None
+
+
+def _offer_download(app: Any, page: str, template: str, context: Any, doctree: Any) -> None:
+    if page not in _executed:
+        return
+    source, name = ROOT / f"{page}.md", page.removeprefix("book/").replace("/", "-")
+    target = f"notebooks/{name}.ipynb"
+    export.write(_executed[page], export.glued(_executed[page]), source, app.outdir / target)
+    link = f'<a href="{context["pathto"](target, 1)}" download>Download this page as a notebook</a>'
+    context["body"] = context["body"].replace("</h1>", f'</h1><p class="download">{link}</p>', 1)
+
+
+def setup(app: Any) -> dict[str, bool]:
+    app.connect("config-inited", _choose_cache)
+    app.connect("builder-inited", _execute)
+    app.connect("env-get-outdated", _reread_everything)
+    app.connect("source-read", _fill_gathered)
+    app.connect("doctree-resolved", _describe_figures)
+    app.connect("html-page-context", _offer_download)
+    app.add_css_file("book.css")
+    return {"parallel_read_safe": False}

@@ -1,0 +1,48 @@
+"""A product of many simplices, projected all at once."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Vector, VectorMap, as_broadcast, as_vector, common_dimension, length_of
+from .._linear import LinearConstraints
+from ..errors import EmptySetError
+from .base import ConvexSet
+
+
+class Simplices(ConvexSet):
+    """Consecutive blocks of the given `sizes`, each nonnegative and summing to its total.
+
+    It is the same set as a `Product` of `Simplex` sets, and much faster when there are many.
+    """
+
+    def __init__(self, sizes: ArrayLike, totals: ArrayLike = 1.0) -> None:
+        lengths, amounts = as_vector(sizes, "sizes"), as_broadcast(totals, "totals")
+        if lengths.size == 0 or (lengths < 1).any() or (lengths % 1).any():
+            raise ValueError("sizes must be positive whole numbers")
+        if (amounts < 0).any():
+            raise EmptySetError("a simplex is empty: totals has a negative entry")
+        common_dimension({"sizes": lengths.size, "totals": length_of(amounts)})
+        self.sizes, self.totals = lengths.astype(int), np.full(lengths.size, amounts)
+        self.dimension = int(lengths.sum())
+
+    def _projector(self, n: int) -> VectorMap:
+        sizes, starts = self.sizes, np.cumsum(self.sizes) - self.sizes
+        block = np.repeat(np.arange(sizes.size), sizes)
+
+        def project(x: Vector) -> Vector:
+            # Michelot's method: share the excess equally, and drop whoever goes negative.
+            x = x - np.maximum.reduceat(x, starts)[block]
+            kept = x >= -self.totals[block]
+            while True:
+                excess = np.bincount(block, x * kept) - self.totals
+                shifted = x - (excess / np.bincount(block, kept))[block]
+                dropped = kept & (shifted < 0)
+                if not dropped.any():
+                    return np.maximum(shifted * kept, 0.0)
+                kept &= ~dropped
+
+        return project
+
+    def _linear(self, n: int) -> LinearConstraints:
+        sums = np.repeat(np.eye(self.sizes.size), self.sizes, axis=1)
+        return LinearConstraints.of(n, lower=0.0, A_eq=sums, b_eq=self.totals)

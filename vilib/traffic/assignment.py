@@ -1,0 +1,186 @@
+"""The Wardrop equilibrium as a variational inequality over route flows."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from .._arrays import Vector, VectorMap, as_number, as_vector
+from ..driver import solve
+from ..methods import Anderson
+from ..problem import Problem
+from ..result import Status
+from ..sets import Simplices
+from ._routes import Router
+from .network import Network
+
+_STEPS_PER_ROUND = 150
+_ROUNDS_WITHOUT_PROGRESS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """The outcome of `assign`: the flows with the smallest gap that it found.
+
+    Attributes:
+        flows: The flow on each link, in the network's order.
+        costs: The cost of each link under those flows.
+        pair_costs: The least route cost of each pair in `Network.origin` and `.destination`.
+        gap: The relative gap, 1 − (demand · least route costs)/(flows · link costs).
+        status: Why the run ended.
+        iterations: The number of rounds of route generation.
+        routes: The number of routes that carry flow.
+    """
+
+    flows: Vector = field(repr=False)
+    costs: Vector = field(repr=False)
+    pair_costs: Vector = field(repr=False)
+    gap: float
+    status: Status
+    iterations: int
+    routes: int
+
+    @property
+    def converged(self) -> bool:
+        """Whether the relative gap is at most the one asked for."""
+        return self.status is Status.CONVERGED
+
+
+def assign(
+    network: Network,
+    gap: float = 1e-8,
+    *,
+    cost: Callable[[Vector], ArrayLike] | None = None,
+    distance_weight: float = 0.0,
+    toll_weight: float = 0.0,
+    max_iter: int = 1000,
+    time_limit: float | None = None,
+) -> Assignment:
+    """Find flows under which no driver has a cheaper route.
+
+    Each round adds every pair's shortest route, then `solve` rebalances the known routes.
+
+    Args:
+        network: The links and trips.
+        gap: The relative gap to reach.
+        cost: A function from all link flows to all link costs, finite and nonnegative. A link's
+            cost may depend on other links, asymmetrically. The default is `Network.travel_time`.
+        distance_weight: The cost of a unit of length, added to each link.
+        toll_weight: The cost of a unit of toll, likewise.
+        max_iter: The most rounds.
+        time_limit: The most seconds, checked after each round.
+    """
+    if not isinstance(network, Network):
+        raise TypeError("network must be a Network, such as read_tntp returns")
+    gap, rounds = as_number(gap, "gap", minimum=0), as_number(max_iter, "max_iter", minimum=0)
+    seconds = math.inf if time_limit is None else as_number(time_limit, "time_limit", minimum=0)
+    deadline = time.perf_counter() + seconds
+    link_costs = _link_costs(network, cost or network.travel_time, distance_weight, toll_weight)
+    router, demand = Router(network), network.demand
+
+    empty = link_costs(np.zeros(network.tail.size))
+    _, pair_of, routes = router.search(empty, np.full(demand.size, np.inf))
+    route_flows = demand.copy()
+    best, best_at = None, 0
+    try:
+        for k in count():
+            flows = route_flows @ routes
+            costs = link_costs(flows)
+            cheapest = np.full(demand.size, np.inf)
+            np.minimum.at(cheapest, pair_of, routes @ costs)
+            least, new_pairs, new_routes = router.search(costs, cheapest * (1 - 1e-14))
+            total = flows[flows > 0] @ costs[flows > 0]
+            reached = max(0.0, float(1 - demand @ least / total)) if total else 0.0
+            if best is None or reached < best[3]:
+                best, best_at = (flows, costs, least, reached, np.count_nonzero(route_flows)), k
+            endings = {
+                Status.CONVERGED: reached <= gap,
+                Status.ITERATION_LIMIT: k >= rounds,
+                Status.TIME_LIMIT: time.perf_counter() >= deadline,
+                Status.STALLED: k - best_at >= _ROUNDS_WITHOUT_PROGRESS,
+            }
+            if any(endings.values()):
+                status = max(endings, key=endings.__getitem__)
+                break
+            # An unused route stays only while it is nearly the cheapest.
+            kept = (route_flows > 0) | (routes @ costs <= least[pair_of] * (1 + reached))
+            pair_of = np.concatenate([pair_of[kept], new_pairs])
+            order = np.argsort(pair_of, kind="stable")
+            pair_of, routes = (
+                pair_of[order],
+                sparse.vstack([routes[kept], new_routes], "csr")[order],
+            )
+            route_flows = np.concatenate([route_flows[kept], np.zeros(new_pairs.size)])[order]
+            route_flows = _rebalance(routes, pair_of, route_flows, demand, link_costs)
+    except KeyboardInterrupt:
+        if best is None:
+            raise
+        status = Status.INTERRUPTED
+    return Assignment(*best[:4], status, k, int(best[4]))
+
+
+def _link_costs(
+    network: Network,
+    cost: Callable[[Vector], ArrayLike],
+    distance_weight: float,
+    toll_weight: float,
+) -> VectorMap:
+    fixed = as_number(distance_weight, "distance_weight") * network.length
+    fixed += as_number(toll_weight, "toll_weight") * network.toll
+
+    def link_costs(flows: Vector) -> Vector:
+        costs = as_vector(cost(flows.copy()), "cost(flows)", flows.size, infinite=True) + fixed
+        if (invalid := (costs < 0) | (np.isinf(costs) & network._open)).any():
+            link = np.argmax(invalid)
+            raise ValueError(
+                f"the cost of the link from {network.tail[link]} to {network.head[link]} is "
+                f"{costs[link]:g}, but it must be finite and nonnegative"
+            )
+        return costs
+
+    return link_costs
+
+
+def _rebalance(
+    routes: Any, pair_of: Any, route_flows: Vector, demand: Vector, link_costs: VectorMap
+) -> Vector:
+    """Some steps on the variational inequality over the known routes, which are sorted by pair."""
+    sizes = np.bincount(pair_of)
+    free, choosing = sizes[pair_of] > 1, sizes > 1
+    if not free.any():
+        return route_flows
+    # Only where a pair's routes differ from its first does their choice matter.
+    first = (np.cumsum(sizes) - sizes)[pair_of]
+    detours = routes[free] - routes[first[free]]
+    flows, start = route_flows @ routes, route_flows[free]
+    block = np.repeat(np.arange(choosing.sum()), sizes[choosing])
+
+    # Give each pair units in which its costs respond to its flows at a rate of about one.
+    # Pairs that share a link divide its slope among them, larger pairs taking more.
+    nudge = 1e-3 * (flows + flows.mean())
+    with np.errstate(invalid="ignore"):
+        slopes = np.nan_to_num(np.abs(link_costs(flows + nudge) - link_costs(flows)) / nudge)
+    weight = np.sqrt(demand[choosing])
+    response = abs(detours) @ (slopes * (weight[block] @ abs(detours)))
+    rates = np.bincount(block, response) / weight
+    units = np.maximum(rates, 1e-4 * rates.mean() or 1.0) ** -0.5
+    unit, loading = units[block], detours.T.tocsr()
+
+    def F(scaled: Vector) -> Vector:
+        loaded = np.maximum(flows + loading @ (unit * scaled - start), 0)
+        return unit * (detours @ link_costs(loaded))
+
+    problem = Problem(F, Simplices(sizes[choosing], demand[choosing] / units))
+    tol = 0.03 * problem.residual(start / unit)
+    result = solve(problem, start / unit, Anderson(memory=10), tol=tol, max_iter=_STEPS_PER_ROUND)
+    if result.status is Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    balanced = route_flows.copy()
+    balanced[free] = unit * result.x
+    return balanced
