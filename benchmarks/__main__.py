@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import platform
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -14,6 +15,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 from vilib import datasets
 
 from . import networks, solvers
+from .measure import Figure
 
 
 def machine() -> dict[str, object]:
@@ -31,7 +33,7 @@ def machine() -> dict[str, object]:
 
 
 def main() -> None:
-    suites = {
+    suites: dict[str, Callable[..., Iterator[Figure]]] = {
         "loop": solvers.loop_overhead,
         "projection": solvers.projection,
         "calls": solvers.operator_calls,
@@ -39,7 +41,7 @@ def main() -> None:
         "daqp": solvers.against_daqp,
         "obstacle": solvers.obstacle,
         "sun": solvers.sun,
-        "traffic": lambda: networks.against_aequilibrae(arguments.tntp),
+        "traffic": networks.against_aequilibrae,
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=suites, help="run only these")
@@ -51,7 +53,7 @@ def main() -> None:
             print("traffic: skipped, because --tntp was not given")
             continue
         rows = []
-        for figure in suites[name]():
+        for figure in suites[name](*[arguments.tntp] * (name == "traffic")):
             rows.append(
                 asdict(figure) | {"value": float(f"{figure.value:.13g}"), "met": figure.met}
             )

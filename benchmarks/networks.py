@@ -1,0 +1,92 @@
+"""`vilib.traffic` against AequilibraE, on the public TNTP networks."""
+
+import os
+import statistics
+import time
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vilib import traffic
+
+from .measure import Figure, certified, seconds
+
+# The gap that we ask for, and the Beckmann objective of the collection's best-known flows.
+_NETWORKS = {
+    "SiouxFalls": (1e-10, 4231335.287107),
+    "Anaheim": (1e-10, 1286032.171096),
+    "Barcelona": (1e-6, 1265654.922032),
+}
+_THEIR_GAP = 1e-6
+
+
+def against_aequilibrae(folder: Path) -> Iterator[Figure]:
+    for name, (gap, best_known) in _NETWORKS.items():
+        network = traffic.read_tntp(folder / f"{name}_net.tntp", folder / f"{name}_trips.tntp")
+        result = certified(traffic.assign(network, gap))
+        ours = statistics.median(seconds(partial(traffic.assign, network, gap)) for _ in range(3))
+        theirs, their_gap, their_flows = _bi_conjugate_frank_wolfe(network)
+        error, their_error = (
+            abs(network.beckmann(flows) / best_known - 1) for flows in (result.flows, their_flows)
+        )
+        yield Figure(name, "relative gap", result.gap, gap)
+        yield Figure(name, "objective error", error, 1e-9 if gap <= 1e-10 else None)
+        yield Figure(name, "seconds", ours)
+        yield Figure(name, "AequilibraE's relative gap", their_gap)
+        yield Figure(name, "AequilibraE's objective error", their_error)
+        yield Figure(name, "AequilibraE's seconds", theirs)
+        target = 0.2 if name == "SiouxFalls" else None
+        yield Figure(name, "time over AequilibraE's", ours / theirs, target)
+
+
+def _bi_conjugate_frank_wolfe(network: traffic.Network) -> tuple[float, float, Any]:
+    """The seconds that the assignment alone takes on one core, its gap, and its link flows."""
+    os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
+    import pandas as pd
+    from aequilibrae.matrix import AequilibraeMatrix
+    from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
+
+    zones = np.arange(1, max(network.origin.max(), network.destination.max()) + 1)
+    links = np.arange(1, network.tail.size + 1)
+    graph = Graph()
+    graph.network = pd.DataFrame(
+        {
+            "link_id": links,
+            "a_node": network.tail,
+            "b_node": network.head,
+            "direction": 1,
+            "time": network.free_flow_time,
+            "capacity": network.capacity,
+            # It refuses powers below 1. In these networks such links have b = 0 anyway.
+            "power": np.maximum(network.power, 1),
+            "b": network.b,
+        }
+    )
+    demand = AequilibraeMatrix()
+    demand.create_empty(zones=zones.size, matrix_names=["trips"], memory_only=True)
+    demand.index[:] = zones
+    demand.matrices[:] = 0
+    demand.matrices[network.origin - 1, network.destination - 1, 0] = network.demand
+    demand.computational_view(["trips"])
+    with warnings.catch_warnings(action="ignore"):
+        graph.prepare_graph(zones)
+        graph.set_graph("time")
+        graph.set_blocked_centroid_flows(network.first_thru_node > 1)
+        assignment = TrafficAssignment()
+        assignment.set_classes([TrafficClass("cars", graph, demand)])
+        assignment.set_vdf("BPR")
+        assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
+        assignment.set_capacity_field("capacity")
+        assignment.set_time_field("time")
+        assignment.set_algorithm("bfw")
+        assignment.set_cores(1)
+        assignment.max_iter, assignment.rgap_target = 3000, _THEIR_GAP
+        started = time.perf_counter()
+        assignment.execute()
+        elapsed = time.perf_counter() - started
+        flows = assignment.results()["trips_tot"].reindex(links).fillna(0).to_numpy()
+    return elapsed, float(assignment.assignment.rgap), flows

@@ -29,7 +29,8 @@ def loop_overhead() -> Iterator[Figure]:
         entry = catalogue.hphard(n)
         F: Any = entry.problem.F
         step = 0.01 / (entry.lipschitz or 1)
-        run = partial(vilib.solve, *entry, methods.Extragradient(step), tol=0, max_iter=limit)
+        method = methods.Extragradient(step)
+        run = partial(vilib.solve, entry.problem, entry.x0, method, tol=0, max_iter=limit)
         if run().iterations != limit:
             raise RuntimeError("solve ended early")
         ratio = time_ratio(run, partial(bare, F.M, F.q, entry.x0, step, limit), rounds=15)
@@ -73,10 +74,8 @@ def operator_calls() -> Iterator[Figure]:
     savings = {}
     for name, entry in catalogue.entries().items():
         if entry.kind in ("monotone", "strongly monotone"):
-            # The lambda hides the matrix, and with it the Jacobian.
-            hidden = vilib.Problem(
-                lambda x, F=entry.problem.F: F(x), entry.problem.C, entry.problem.g
-            )
+            # A bare function hides the matrix, and with it the Jacobian.
+            hidden = vilib.Problem(entry.problem.F.__call__, entry.problem.C, entry.problem.g)
             golden = certified(vilib.solve(hidden, entry.x0, methods.GoldenRatio(), max_iter=10**6))
             default = certified(vilib.solve(hidden, entry.x0))
             savings[name] = golden.operator_calls / default.operator_calls

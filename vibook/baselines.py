@@ -28,7 +28,7 @@ def refresh(chosen: list[Path]) -> None:
 
 
 def _reduced(executed: Notebook) -> Notebook:
-    cells = []
+    cells: list[Notebook] = []
     for cell in executed.cells:
         if cell.cell_type != "code":
             continue

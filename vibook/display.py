@@ -90,6 +90,5 @@ def slack_plots(*rows: tuple[Check, Check, str]) -> None:
         control.plot(right).set(title=f"Control: {broken}", ylabel="")
         print(f"{check}\n  control ({broken}): fails")
     names = "; ".join(check.name for check, _, _ in rows)
-    figure(
-        f"Slack of {names}. Left: the hypotheses hold. Right: one is broken. Crosses mark violations."
-    )
+    legend = "Left: the hypotheses hold. Right: one is broken. Crosses mark violations."
+    figure(f"Slack of {names}. {legend}")

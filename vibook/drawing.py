@@ -23,7 +23,8 @@ def arrow(ax: Any, start: ArrayLike, end: ArrayLike, color: str = "black", **sty
 
 def field(ax: Any, F: Callable[[Any], Any], xlim: Any, ylim: Any) -> None:
     """Grey arrows along −F, the direction in which methods move, and equal axes."""
-    grid = np.array([(x, y) for x in np.linspace(*xlim, 13) for y in np.linspace(*ylim, 13)])
+    xs, ys = (np.linspace(low, high, 13) for low, high in (xlim, ylim))
+    grid = np.array([(x, y) for x in xs for y in ys])
     ax.quiver(*grid.T, *-np.array([F(point) for point in grid]).T, color="#b0b0b0", angles="xy")
     ax.set(xlim=xlim, ylim=ylim, aspect="equal")
     ax.grid(False)

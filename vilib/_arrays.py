@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-Vector = NDArray[np.float64]
-Matrix = NDArray[np.float64]
+# Always float64, which NumPy's stubs cannot follow through arithmetic.
+Vector = NDArray[Any]
+Matrix = NDArray[Any]
 VectorMap = Callable[[Vector], Vector]
 Prox = Callable[[Vector, float], Vector]
 

@@ -76,7 +76,7 @@ class ConvexFunction(HasWorkspaces):
 
 
 class L1(ConvexFunction):
-    """Σ weightᵢ |xᵢ − centerᵢ|. Numbers broadcast."""
+    """The ℓ₁ norm of weight·(x − center). Numbers broadcast."""
 
     def __init__(self, weight: ArrayLike = 1.0, center: ArrayLike = 0.0) -> None:
         self.weight, self.center = as_broadcast(weight, "weight"), as_broadcast(center, "center")

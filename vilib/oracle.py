@@ -1,7 +1,7 @@
 """What a method sees of a problem, and what it reports back."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
@@ -112,6 +112,6 @@ class Oracle:
         return matrix
 
 
-Steps = Iterator[Step]
+Steps = Generator[Step, None, Any]
 #: A method is a generator function of an oracle and a start. To give up, it returns the reason.
 Method = Callable[[Oracle, Vector], Steps]

@@ -62,6 +62,6 @@ _STANDARD: tuple[Callable[[], Entry], ...] = (
 
 
 def entries() -> dict[str, Entry]:
-    """The catalogue at its standard sizes, by name, without `friction`, which has no certificate."""
+    """The catalogue at its standard sizes, without `friction`, which has no certificate."""
     built = {build.__name__: build() for build in _STANDARD}
     return {"hphard_simplex": hphard(simplex=True)} | built

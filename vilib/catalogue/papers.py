@@ -107,7 +107,7 @@ def khoa_thang_5_3(n: int = 10, seed: int = 0, selection: float = 1.0) -> Entry:
 
     def nearest(x: Vector, u: Vector) -> Vector:
         ray = M @ x
-        return min(2, max(2 / 3, ray @ u / (ray @ ray or 1.0))) * ray
+        return min(2, max(2 / 3, float(ray @ u) / float(ray @ ray or 1.0))) * ray
 
     return Entry(
         Problem(

@@ -67,9 +67,9 @@ class Check:
 def inequality(name: str, left: ArrayLike, right: ArrayLike, *, scale: ArrayLike = 0.0) -> Check:
     """Test left ≤ right, entry by entry.
 
-    The tolerance is about 1e-12 times the sum of the sizes of left, right and scale.
-    Pass as `scale` the size of any
-    terms that cancelled inside either side: for ‖x − p‖², that is ‖x − p‖(‖x‖ + ‖p‖).
+    The tolerance is about 1e-12 times the sum of the sizes of left, right and scale. Pass as
+    `scale` the size of any terms that cancelled inside either side: for ‖x − p‖², that is
+    ‖x − p‖(‖x‖ + ‖p‖).
     """
     parts = {"left": left, "right": right, "scale": scale}
     arrays = [np.atleast_1d(real_array(value, part)) for part, value in parts.items()]

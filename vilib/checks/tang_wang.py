@@ -47,7 +47,7 @@ def lemma_7_ii(trace: Trace, distance: Distance) -> Check:
 
 
 def inequality_13(trace: Trace, distance: Distance, point: ArrayLike) -> Check:
-    """⟨c − b, ∇₁d(b, a)⟩ ≤ H(c, a) − H(c, b), with a and b consecutive iterates and c a point of C."""
+    """⟨c − b, ∇₁d(b, a)⟩ ≤ H(c, a) − H(c, b), for consecutive iterates a and b, and c in C."""
     c, a, b = as_vector(point, "point", trace.x.shape[1]), trace.x[:-1], trace.x[1:]
     H = distance.induced(c, trace.x)
     left = inner(c - b, distance.gradient(b, a))

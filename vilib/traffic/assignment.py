@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
 
@@ -87,7 +87,7 @@ def assign(
     empty = link_costs(np.zeros(network.tail.size))
     _, pair_of, routes = router.search(empty, np.full(demand.size, np.inf))
     route_flows = demand.copy()
-    best, best_at = None, 0
+    best: Assignment | None = None
     try:
         for k in count():
             flows = route_flows @ routes
@@ -97,17 +97,17 @@ def assign(
             least, new_pairs, new_routes = router.search(costs, cheapest * (1 - 1e-14))
             total = flows[flows > 0] @ costs[flows > 0]
             reached = max(0.0, float(1 - demand @ least / total)) if total else 0.0
-            if best is None or reached < best[3]:
-                best, best_at = (flows, costs, least, reached, np.count_nonzero(route_flows)), k
+            if best is None or reached < best.gap:
+                used = int(np.count_nonzero(route_flows))
+                best = Assignment(flows, costs, least, reached, Status.INTERRUPTED, k, used)
             endings = {
                 Status.CONVERGED: reached <= gap,
                 Status.ITERATION_LIMIT: k >= rounds,
                 Status.TIME_LIMIT: time.perf_counter() >= deadline,
-                Status.STALLED: k - best_at >= _ROUNDS_WITHOUT_PROGRESS,
+                Status.STALLED: k - best.iterations >= _ROUNDS_WITHOUT_PROGRESS,
             }
             if any(endings.values()):
-                status = max(endings, key=endings.__getitem__)
-                break
+                return replace(best, status=max(endings, key=endings.__getitem__), iterations=k)
             # An unused route stays only while it is nearly the cheapest.
             kept = (route_flows > 0) | (routes @ costs <= least[pair_of] * (1 + reached))
             pair_of = np.concatenate([pair_of[kept], new_pairs])
@@ -121,8 +121,8 @@ def assign(
     except KeyboardInterrupt:
         if best is None:
             raise
-        status = Status.INTERRUPTED
-    return Assignment(*best[:4], status, k, int(best[4]))
+    assert best is not None
+    return replace(best, iterations=k)
 
 
 def _link_costs(
