@@ -2,6 +2,8 @@ PYTHON ?= python3
 RUN := .venv/bin/python -m
 # One BLAS thread: the work is spread over notebooks and tests instead.
 export OPENBLAS_NUM_THREADS = 1
+# Without cached bytecode, every notebook would compile SciPy and pandas again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: book test lint lab baselines bench clean
 

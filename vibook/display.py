@@ -16,6 +16,8 @@ from vilib.errors import ParameterWarning
 from vilib.plotting import STYLE
 from vilib.study import to_csv
 
+_MOST_ROWS = 100
+
 
 def setup() -> None:
     """Apply the book's style. The chapters leave theorems' ranges on purpose, so that is quiet."""
@@ -71,8 +73,11 @@ def table(
             return str(value)
         return "–" if np.isnan(value) else format(value, (formats or {}).get(column, ".3g"))
 
-    shown = pd.DataFrame({c: [text(value, c) for value in frame[c]] for c in frame.columns})
+    head = frame.head(_MOST_ROWS)
+    shown = pd.DataFrame({c: [text(value, c) for value in head[c]] for c in frame.columns})
     markup = shown.to_html(index=False, border=0, classes="results")
+    if len(frame) > _MOST_ROWS:
+        markup += f"<p>The first {_MOST_ROWS} of {len(frame):,} rows. The CSV file has all.</p>"
     bundle = {
         "text/html": f'<div class="table-scroll" tabindex="0">{markup}</div>',
         "text/plain": shown.drop(columns=list(volatile)).to_string(index=False),

@@ -79,7 +79,7 @@ def execute(
         kernel_name="python3",
         progress_bar=False,
         request_save_on_cell_execute=False,
-        extra_arguments=["--IPKernelApp.log_level=ERROR"],
+        extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
     )
 
 
