@@ -151,16 +151,16 @@ def obstacle() -> Iterator[Figure]:
 
 def _sun_costs(n: int) -> tuple[float, float]:
     entry = catalogue.sun(n)
-    time = statistics.median(certified(vilib.solve(*entry)).time for _ in range(5))
+    time = statistics.median(certified(vilib.solve(*entry)).time for _ in range(3))
     tracemalloc.start()
     vilib.solve(*entry)
     return time, tracemalloc.get_traced_memory()[1]
 
 
 def sun() -> Iterator[Figure]:
-    small, _ = in_fresh_process(_sun_costs, 100_000)
-    large, memory = in_fresh_process(_sun_costs, 1_000_000)
+    rounds = [[in_fresh_process(_sun_costs, n) for n in (100_000, 1_000_000)] for _ in range(5)]
+    time, allocated = np.median([np.divide(large[0], small[0]) for small, large in rounds], axis=0)
     work = "Sun's problem, n = 1,000,000"
-    yield Figure(work, "time over that at n = 100,000", large[0] / small[0], 15)
-    yield Figure(work, "memory allocated over that at n = 100,000", large[1] / small[1], 15)
-    yield Figure(work, "peak memory of the process, GB", memory, 1)
+    yield Figure(work, "time over that at n = 100,000", time, 15)
+    yield Figure(work, "memory allocated over that at n = 100,000", allocated, 15)
+    yield Figure(work, "peak memory of the process, GB", max(large[1] for _, large in rounds), 1)

@@ -39,7 +39,8 @@ class Certifier:
 
     def _natural_map(self, x: Vector, u: Vector) -> tuple[Vector, float]:
         if self._box is not None:
-            step = np.minimum(np.maximum(u, x - self._box.upper), x - self._box.lower)
+            step = x - self._box.upper
+            np.minimum(np.maximum(u, step, out=step), x - self._box.lower, out=step)
             return step, norm(step)
         step = x - self._prox(x - u, 1.0)
         # In x − u, any part of u below the spacing of floats at x is lost.

@@ -13,6 +13,8 @@ from .errors import NonFiniteError
 from .operators import Affine, Operator
 from .problem import Problem
 
+_HEAD = 4096
+
 
 class Step:
     """One iteration, as a method yields it.
@@ -36,8 +38,8 @@ class CountedOperator:
     def __init__(self, operator: Operator) -> None:
         self._operator = operator
         self.calls = 0
-        self._latest_x = b""
-        self._latest_u = np.empty(0)
+        self._latest_head = b""
+        self._latest_x = self._latest_u = np.empty(0)
 
     def __call__(self, x: Vector) -> Vector:
         """A member of F(x)."""
@@ -53,13 +55,14 @@ class CountedOperator:
 
     def _uncounted(self, x: Vector) -> Vector:
         # The monitor and the method usually want F at the same point, one after the other.
-        key = x.tobytes()
-        if key != self._latest_x:
+        # Comparing the first entries as bytes settles most cases, and short vectors, quickly.
+        head, long = x[:_HEAD].tobytes(), x.size > _HEAD
+        if head != self._latest_head or (long and not np.array_equal(x, self._latest_x)):
             try:
                 self._latest_u = self._operator._select(x)
             except ArithmeticError:
                 self._latest_u = np.full(x.size, np.nan)
-            self._latest_x = key
+            self._latest_head, self._latest_x = head, x.copy() if long else x
         return self._latest_u.copy()
 
 

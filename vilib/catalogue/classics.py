@@ -90,9 +90,9 @@ def sun(n: int = 1000) -> Entry:
     """A tridiagonal nonlinear complementarity problem of any size, given without a Jacobian."""
 
     def F(x: Vector) -> Vector:
-        value = x * (x + 4) - 1
-        value[1:] += x[:-1] * (x[:-1] + x[1:] + 1)
-        value[:-1] += x[1:] * (x[:-1] - 2)
+        value = (x + 4) * x - 1
+        value[1:] += (x[:-1] + x[1:] + 1) * x[:-1]
+        value[:-1] += (x[:-1] - 2) * x[1:]
         return value
 
     return Entry(

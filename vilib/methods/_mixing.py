@@ -33,8 +33,9 @@ class Mixer:
         m = min(self._stored, len(self._gram))
         changes = self._displacement_changes[:m]
         np.divide(change, size, out=changes[slot])
-        np.divide(image - latest[0], size, out=self._image_changes[slot])
+        np.subtract(image, latest[0], out=self._image_changes[slot])
+        self._image_changes[slot] /= size
         self._gram[slot, :m] = self._gram[:m, slot] = changes @ changes[slot]
         self._gram[slot, slot] += 1e-12  # Old secants become nearly dependent.
         _, weights, failed = dposv(self._gram[:m, :m], changes @ displacement)
-        return None if failed else image - weights @ self._image_changes[:m]
+        return None if failed else -weights @ self._image_changes[:m] + image

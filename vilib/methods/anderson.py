@@ -56,11 +56,12 @@ class Anderson(BuiltIn):
         for k in count():
             step_before = extragradient.step
             image = extragradient.correct(x, u, y)
-            displacement = (image - x) * extragradient.weights
+            displacement = image - x
+            reach = max(reach, 10 * norm(displacement))
+            displacement *= extragradient.weights
             if extragradient.step != step_before:
                 mixer.clear()
             accelerated = False
-            reach = max(reach, 10 * norm(image - x))
             if (proposal := mixer.extrapolate(image, displacement)) is not None:
                 # Where F is nearly flat a secant points very far away, so jumps must earn length.
                 shortening = reach / max(reach, norm(proposal - image))
@@ -105,7 +106,7 @@ class _Extragradient:
     def predict(self, x: Vector, u: Vector) -> tuple[Vector, float]:
         """The forward point y, and the residual that it measures."""
         y = self._forward(x, u)
-        return y, norm((x - y) * self.weights) / self.step
+        return y, self._length(x - y) / self.step
 
     def correct(self, x: Vector, u: Vector, y: Vector) -> Vector:
         """The extragradient point, after any change that the step needs."""
@@ -152,9 +153,13 @@ class _Extragradient:
                 self.blocked, target = error, (x + target) / 2
         return x, self._oracle.F(x)
 
+    def _length(self, move: Vector) -> float:
+        return norm(move if isinstance(self.weights, float) else move * self.weights)
+
     def _forward(self, x: Vector, u: Vector) -> Vector:
         step = self.step * self._metric
-        return self._oracle.prox(x - step * u, step)
+        # In this order NumPy reuses the temporary, which matters for very long vectors.
+        return self._oracle.prox(u * -step + x, step)
 
     def _strain(self, predicted: Vector, corrected: Vector, change: Vector) -> float:
         """Equal to λ‖u − v‖/‖x − y‖ in the interior of C, but blind to changes that C absorbs.
@@ -164,5 +169,5 @@ class _Extragradient:
         work = self.step * (change @ corrected)
         if work <= 0:
             return 0.0
-        ahead, back = norm(predicted * self.weights), norm(corrected * self.weights)
+        ahead, back = self._length(predicted), self._length(corrected)
         return math.sqrt(max(2 * work - back * back, 0.0)) / ahead if ahead else 0.0
