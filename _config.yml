@@ -2,7 +2,7 @@ title: A Compendium of Variational Inequalities
 author: The VI Compendium contributors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [.venv, _build, build, data, notebooks, runs, tests, README.md, "**.ipynb_checkpoints"]
+exclude_patterns: [.venv, ".*_cache", _build, build, data, notebooks, runs, tests, README.md, "**.ipynb_checkpoints"]
 
 # vibook.sphinx keys this cache on the contents of vilib/ and data/.
 execute:

@@ -52,6 +52,9 @@ def _execute(app: Any) -> None:
         return True
 
     for source, executed in notebooks.execute_all([s for s in pages if not is_cached(s)]):
+        # The cache's key includes each cell's metadata, to which papermill has added its own.
+        for cell, original in zip(executed.cells, pages[source].cells, strict=True):
+            cell.metadata = original.metadata
         bundle = CacheBundleIn(executed, str(source))
         cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
     for source, page in pages.items():

@@ -1,0 +1,150 @@
+"""The baselines, nbval, the cache, the ledger and the commands that run notebooks."""
+
+import csv
+import os
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+import vibook
+from vibook import baselines, ledger, notebooks
+from vibook.sphinx import inputs_digest
+
+SOURCES = notebooks.sources()
+
+
+def code(notebook):
+    return [
+        (cell.source, [tag for tag in cell.metadata.get("tags", []) if tag.startswith("nbval")])
+        for cell in notebook.cells
+        if cell.cell_type == "code"
+    ]
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=notebooks.page_name)
+def test_each_baseline_has_its_sources_code_and_some_output(source):
+    baseline = baselines.read(source)
+    assert code(baseline) == code(notebooks.read(source)), "run make baselines"
+    assert list(notebooks.outputs(baseline))
+
+
+def test_every_experiment_has_parameters():
+    experiments = [source for source in SOURCES if source.stem == "experiments"]
+    assert len(experiments) == 5
+    assert all("seeds" in notebooks.defaults(notebooks.read(source)) for source in experiments)
+
+
+def test_nbval_fails_when_a_step_rule_changes(root, tmp_path):
+    for folder in ("vilib", "data"):
+        shutil.copytree(root / folder, tmp_path / folder)
+    shutil.copy(root / "tests" / "conftest.py", tmp_path)
+    shutil.copy(baselines.FOLDER / "khoa-thang--derivation.ipynb", tmp_path)
+
+    def nbval():
+        command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env"]
+        env = os.environ | {"PYTHONPATH": str(tmp_path)}
+        return subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+
+    assert nbval().returncode == 0
+    file = tmp_path / "vilib" / "methods" / "approximate_projection.py"
+    file.write_text(
+        file.read_text("utf-8").replace("self.nu * moved", "0.5 * self.nu * moved"), "utf-8"
+    )
+    changed = nbval()
+    assert changed.returncode == 1 and "Cell outputs differ" in changed.stdout
+
+
+@pytest.mark.parametrize("name", ["vilib/methods/a.py", "data/paper/table.csv", "vibook/a.py"])
+def test_the_cache_key_follows_the_inputs(tmp_path, name):
+    file, digests = tmp_path / name, {inputs_digest(tmp_path)}
+    file.parent.mkdir(parents=True)
+    for text in ("1", "2"):
+        file.write_text(text)
+        digests.add(inputs_digest(tmp_path))
+    assert len(digests) == 3
+
+
+def test_every_ledger_row_needs_evidence():
+    executed = {notebooks.page_name(source): baselines.read(source) for source in SOURCES}
+    assert "khoa-thang/verification.html#claim-khoa-thang-lemma-3-5" in ledger.ledger(executed)
+    del executed["book/khoa-thang/verification"]
+    with pytest.raises(ValueError, match="khoa-thang/lemma-3-5 has 0"):
+        ledger.ledger(executed)
+
+
+@pytest.mark.parametrize(
+    ("printed", "corrected", "verdict"),
+    [
+        (True, False, "holds in our checks"),
+        ([True, False], True, "after a correction"),
+        (False, False, "false as stated"),
+    ],
+)
+def test_verdicts_follow_the_evidence(capsys, printed, corrected, verdict):
+    vibook.claim("tang-wang/lemma-7", "", printed=printed, corrected=corrected)
+    assert verdict in capsys.readouterr().out
+
+
+def test_an_erratum_must_show_its_error():
+    parts = dict.fromkeys(("statement", "counterexample", "correction", "survives"), "")
+    with pytest.raises(AssertionError, match="does not show"):
+        vibook.erratum("tang-wang/lemma-7", "", shown=False, **parts)
+
+
+def test_tables_show_markup_as_text(capsys):
+    vibook.table({"<i>": ["<script>"]}, "table")
+    assert "<td>&lt;script&gt;</td>" in capsys.readouterr().out
+
+
+def command(folder, *arguments):
+    line = [sys.executable, "-m", "vibook", *arguments]
+    return subprocess.run(line, cwd=folder, capture_output=True, text=True)
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
+
+
+def test_a_run_with_overrides_saves_the_notebook_and_tables(tmp_path):
+    overrides = ["-p", "seeds", "1", "-p", "table_2_sizes", "[2]", "-p", "table_3_sizes", "7"]
+    done = command(tmp_path, "run", "khoa-thang/experiments", *overrides)
+    assert done.returncode == 0, done.stderr
+    (folder,) = (tmp_path / "runs").iterdir()
+    assert {row["n"] for row in rows(folder / "table-3.csv")} == {"7"}
+    assert notebooks.records(nbformat.read(folder / "experiments.ipynb", 4), "claim")
+
+
+def test_an_unknown_parameter_is_an_error(tmp_path):
+    done = command(tmp_path, "run", "khoa-thang/experiments", "-p", "seedz", "1")
+    assert done.returncode == 1 and "unknown parameter 'seedz'" in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_sweep_gathers_tables_and_outlives_a_failure(tmp_path):
+    cells = [
+        nbformat.v4.new_code_cell("a = 1", metadata={"tags": ["parameters"]}),
+        nbformat.v4.new_code_cell("import vibook\nvibook.table({'inverse': [1 / a]}, 'inverses')"),
+    ]
+    kernel = notebooks.read(SOURCES[0]).metadata
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "own.ipynb")
+    done = command(tmp_path, "sweep", "own.ipynb", "-g", "a", "2", "0", "-4", "-o", "out")
+    assert done.returncode == 1 and "1 of 3 runs failed" in done.stderr
+    gathered = [
+        (row["parameter a"], row["inverse"]) for row in rows(tmp_path / "out" / "inverses.csv")
+    ]
+    assert gathered == [("2", "0.5"), ("-4", "-0.25")]
+    assert "ZeroDivisionError" in rows(tmp_path / "out" / "sweep.csv")[1]["error"]
+
+
+def test_a_downloaded_notebook_runs_elsewhere(site, tmp_path):
+    downloads = sorted((site / "notebooks").glob("*.ipynb"))
+    assert len(downloads) == len(SOURCES)
+    for download in downloads:
+        prose = [c.source for c in nbformat.read(download, 4).cells if c.cell_type == "markdown"]
+        assert not [text for text in prose if "{glue" in text or "```{" in text]
+    shutil.copy(site / "notebooks" / "li-zhu-postolache-experiments.ipynb", tmp_path / "copy.ipynb")
+    done = command(tmp_path, "run", "copy.ipynb", "-p", "seeds", "1")
+    assert done.returncode == 0, done.stderr

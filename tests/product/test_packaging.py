@@ -1,0 +1,94 @@
+"""vilib as a user installs it, away from the checkout."""
+
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from importlib.metadata import version
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import vilib
+
+
+def run(*command, cwd):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def project(root):
+    return tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]
+
+
+def test_a_wheel_and_a_git_url_solve_the_readmes_example(root, tmp_path):
+    source, python = tmp_path / "source", tmp_path / "env" / "bin" / "python"
+    for folder in ("vilib", "vibook", "data"):
+        shutil.copytree(
+            root / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(root / name, source)
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for arguments in (["init"], ["add", "."], ["commit", "-m", "Test"]):
+        run("git", *identity, *arguments, cwd=source)
+    run(sys.executable, "-m", "build", "--wheel", cwd=source)
+    run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
+
+    example = re.search(r"```python\n(.*?)```", (root / "README.md").read_text("utf-8"), re.S)[1]
+    probe = """
+import importlib.util
+assert not any(map(importlib.util.find_spec, ["pandas", "matplotlib", "IPython"]))
+assert "site-packages" in vilib.__file__
+assert vilib.solve(*vilib.catalogue.khoa_thang_5_2()).converged
+"""
+    pip = [python, "-m", "pip", "--quiet"]
+    for target in (*(source / "dist").glob("*.whl"), f"git+{source.as_uri()}"):
+        run(*pip, "install", "--no-compile", "-c", root / "requirements.lock", target, cwd=tmp_path)
+        assert (
+            run(python, "-c", example + probe, cwd=tmp_path).strip()
+            == example.split("# ")[-1].strip()
+        )
+        run(*pip, "uninstall", "--yes", "vi-compendium", cwd=tmp_path)
+
+
+def test_importing_and_solving_load_nothing_heavy(tmp_path):
+    script = """
+import sys, vilib
+vilib.solve(vilib.Problem(lambda x: x - 1, vilib.sets.Polyhedron([[1, 1]], [1])))
+print([name for name in ("cvxpy", "matplotlib", "pandas") if name in sys.modules])
+"""
+    assert run(sys.executable, "-c", script, cwd=tmp_path) == "[]\n"
+
+
+def test_the_pins_and_the_conda_file_follow_pyproject(root, project):
+    conda = yaml.safe_load((root / "environment.yml").read_text())["dependencies"]
+    assert conda == [
+        f"python{project['requires-python']}",
+        "pip",
+        {"pip": ["--constraint requirements.lock", "--editable .[test,lab]"]},
+    ]
+    pins = re.findall(r"^([\w.-]+)==(\S+)", (root / "requirements.lock").read_text(), re.M)
+    extras = [
+        line
+        for name, lines in project["optional-dependencies"].items()
+        if name != "bench"
+        for line in lines
+    ]
+    for needed in map(Requirement, project["dependencies"] + extras):
+        versions = [v for name, v in pins if name == canonicalize_name(needed.name)]
+        assert needed.name == project["name"] or (
+            versions and all(v in needed.specifier for v in versions)
+        ), needed
+
+
+def test_the_version_is_the_same_everywhere(root, project):
+    citation = yaml.safe_load((root / "CITATION.cff").read_text("utf-8"))
+    assert (
+        vilib.__version__ == project["version"] == citation["version"] == version("vi-compendium")
+    )
