@@ -90,6 +90,12 @@ def _offer_download(app: Any, page: str, template: str, context: Any, doctree: A
     context["body"] = context["body"].replace("</h1>", f'</h1><p class="download">{link}</p>', 1)
 
 
+def _drop_thebe(app: Any, page: str, template: str, context: Any, doctree: Any) -> None:
+    """Jupyter Book adds Thebe's script twice, which is an error. It would need a network anyway."""
+    scripts = context["script_files"]
+    scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename} {s.attributes}"]
+
+
 def setup(app: Any) -> dict[str, bool]:
     app.connect("config-inited", _choose_cache)
     app.connect("builder-inited", _execute)
@@ -97,5 +103,6 @@ def setup(app: Any) -> dict[str, bool]:
     app.connect("source-read", _fill_gathered)
     app.connect("doctree-resolved", _describe_figures)
     app.connect("html-page-context", _offer_download)
+    app.connect("html-page-context", _drop_thebe, priority=900)
     app.add_css_file("book.css")
     return {"parallel_read_safe": False}

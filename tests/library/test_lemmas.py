@@ -39,7 +39,8 @@ def test_anh_thach_kim(seed):
     t = trace(problem, x0, methods.ProximalContraction(steps.__getitem__, rng.uniform(0.1, 1.9)))
     assert_hold(
         atk.remark_3_2(t, L), atk.lemma_3_3(t, L), atk.lemma_3_3(t, L, sharp=True),
-        atk.separation(t, p), atk.lemma_3_4(t, p), checks.fejer(t, p), atk.lemma_4_2(t, problem, xi),
+        atk.separation(t, p), atk.lemma_3_4(t, p), checks.fejer(t, p),
+        atk.lemma_4_2(t, problem, xi),
         atk.theorem_4_3(t, problem, p, xi, L, steps.min()), atk.faster_rate(t, problem, xi),
     )  # fmt: skip
 
@@ -83,7 +84,8 @@ def test_li_zhu_postolache(seed, cuts):
     t = trace(*entry, methods.TsengCuts(rule, rng.uniform(0.1, 1.98) / (1 + sigma), cuts))
     deltas, p = np.geomspace(0.01, 100, 9), entry.solution
     assert_hold(
-        lzp.lemma_2_3(entry.problem, 2 * entry.x0, deltas), lzp.inequality_3(entry.problem, entry.x0, deltas),
+        lzp.lemma_2_3(entry.problem, 2 * entry.x0, deltas),
+        lzp.inequality_3(entry.problem, entry.x0, deltas),
         lzp.lemma_3_1(t, rule, entry.lipschitz), lzp.proposition_3_1(t, p),
         lzp.inequality_10(t, p, sigma), lzp.within_cuts(t, p),
     )  # fmt: skip
@@ -103,8 +105,8 @@ def test_tang_wang(seed, kind):
     scaling = ["capped", "normalized", "damped", "xia"][seed % 4]
     t = trace(problem, x0, methods.InteriorSubgradient(d, scaling=scaling), 40)
     assert_hold(
-        tw.lemma_7_i(t, d), tw.lemma_7_ii(t, d), tw.inequality_13(t, d, xi), tw.lemma_13_a(t, d, xi),
-        tw.lemma_13_c(t, d, problem, xi), tw.assumption_b2(t),
+        tw.lemma_7_i(t, d), tw.lemma_7_ii(t, d), tw.inequality_13(t, d, xi),
+        tw.lemma_13_a(t, d, xi), tw.lemma_13_c(t, d, problem, xi), tw.assumption_b2(t),
     )  # fmt: skip
     if kind != "orthant":
         radius, p = d.induced(np.eye(n), x0).max(), solve(problem, x0, tol=1e-11).x

@@ -23,10 +23,12 @@ INSPECT = r"""async () => {
   const prose = document.querySelector("article").cloneNode(true);
   prose.querySelectorAll("pre, code, .math, .sig").forEach(node => node.remove());
   const red = node => getComputedStyle(node).color === "rgb(255, 0, 0)";
+  const broken = [...all("mjx-merror"), ...all("mjx-mtext").filter(red)];
+  const markup = prose.textContent.match(/\$.{0,40}|\\[a-zA-Z]{2,}|\{glue.{0,20}/g) || [];
   return [
-    ...all(".math").filter(n => !n.querySelector("mjx-container")).map(n => "unrendered maths: " + n.textContent),
-    ...[...all("mjx-merror"), ...all("mjx-mtext").filter(red)].map(n => "broken maths: " + n.closest("mjx-container").textContent),
-    ...(prose.textContent.match(/\$.{0,40}|\\[a-zA-Z]{2,}|\{glue.{0,20}/g) || []).map(text => "raw markup: " + text),
+    ...all(".math:not(:has(mjx-container))").map(n => "unrendered maths: " + n.textContent),
+    ...broken.map(n => "broken maths: " + n.closest("mjx-container").textContent),
+    ...markup.map(text => "raw markup: " + text),
     ...all("img").filter(n => !n.naturalWidth).map(n => "missing image: " + n.src),
     ...(document.documentElement.scrollWidth > innerWidth ? ["the page scrolls sideways"] : []),
   ];
@@ -98,7 +100,8 @@ def test_a_damaged_page_is_caught(site, browser, tmp_path):
         "script error",
         "failed request",
     }
-    assert sum(fault.startswith("broken maths") for fault in found) == 2
+    broken = " ".join(fault for fault in found if fault.startswith("broken maths"))
+    assert "nosuchmacro" in broken and "superscript" in broken
 
 
 def test_search_and_the_phone_menu(site, browser):
