@@ -62,7 +62,8 @@ def table(
         rows: A data frame, or anything that makes one.
         name: The file name.
         formats: Format specifications by column; other floats get three digits.
-        volatile: Columns that vary between machines, such as times. nbval does not see them.
+        volatile: Columns, or rows by their first cell, that vary between machines, such as times.
+            nbval does not see them.
     """
     frame = pd.DataFrame(rows)
     if not isinstance(frame.index, pd.RangeIndex):
@@ -78,9 +79,11 @@ def table(
     markup = shown.to_html(index=False, border=0, classes="results")
     if len(frame) > _MOST_ROWS:
         markup += f"<p>The first {_MOST_ROWS} of {len(frame):,} rows. The CSV file has all.</p>"
+    hidden = list(volatile)
+    stable = shown.loc[~shown.iloc[:, 0].isin(hidden), ~shown.columns.isin(hidden)]
     bundle = {
         "text/html": f'<div class="table-scroll" tabindex="0">{markup}</div>',
-        "text/plain": shown.drop(columns=list(volatile)).to_string(index=False),
+        "text/plain": stable.to_string(index=False),
     }
     display(bundle, raw=True, metadata={"vibook": {"table": name, "csv": to_csv(frame)}})
 

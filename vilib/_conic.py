@@ -10,15 +10,15 @@ from ._arrays import Vector, norm
 from .errors import EmptySetError, SubproblemError
 
 
-def solve_tightly(program: Any) -> str:
+def solve_tightly(program: Any, tolerances: tuple[float, ...] = (1e-12, 1e-8)) -> str:
     """Solve a cvxpy problem as accurately as Clarabel manages, and return cvxpy's status."""
     import cvxpy as cp
 
     status = "solver_error"
-    for tolerance in (1e-12, 1e-8):
+    for tolerance in tolerances:
         settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
         # An "inaccurate" answer must still meet the solver's usual standard.
-        settings |= {f"reduced_{name}": 1e-8 for name in settings}
+        settings |= {f"reduced_{name}": max(tolerance, 1e-8) for name in settings}
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")

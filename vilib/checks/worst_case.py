@@ -36,7 +36,9 @@ class _Gram:
 
         # Every method here has y = prox(x − u), tested against the solution.
         program = cp.Problem(cp.Minimize(objective), [self(x - u - y, y) >= 0, *constraints])
-        if (status := solve_tightly(program)) not in ("optimal", "unbounded"):
+        # These programs are degenerate, so the solver sometimes stops just short of its standard.
+        status = solve_tightly(program, (1e-12, 1e-8, 1e-7, 1e-6))
+        if status not in ("optimal", "unbounded"):
             raise SubproblemError(f"cvxpy could not solve the worst-case program ({status})")
         return float(program.value)
 
