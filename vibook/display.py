@@ -62,7 +62,7 @@ def table(
         rows: A data frame, or anything that makes one.
         name: The file name.
         formats: Format specifications by column; other floats get three digits.
-        volatile: Columns, or rows by their first cell, that vary between machines, such as times.
+        volatile: Columns, or rows by a cell of theirs, that vary between machines, such as times.
             nbval does not see them.
     """
     frame = pd.DataFrame(rows)
@@ -80,7 +80,7 @@ def table(
     if len(frame) > _MOST_ROWS:
         markup += f"<p>The first {_MOST_ROWS} of {len(frame):,} rows. The CSV file has all.</p>"
     hidden = list(volatile)
-    stable = shown.loc[~shown.iloc[:, 0].isin(hidden), ~shown.columns.isin(hidden)]
+    stable = shown.loc[~shown.isin(hidden).any(axis=1), ~shown.columns.isin(hidden)]
     bundle = {
         "text/html": f'<div class="table-scroll" tabindex="0">{markup}</div>',
         "text/plain": stable.to_string(index=False),
