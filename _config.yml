@@ -28,6 +28,7 @@ sphinx:
     autodoc_typehints: none
     autodoc_preserve_defaults: true
     napoleon_use_ivar: true
+    napoleon_attr_annotations: false
     html_show_sourcelink: false
     html_theme_options:
       navbar_persistent: []

@@ -75,7 +75,7 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """Whether x is certified: it lies in C and its residual is at most `tol`."""
+        """Whether x is certified to lie in C with a residual of at most `tol`."""
         return self.status is Status.CONVERGED
 
     @cached_property

@@ -136,7 +136,7 @@ LAMBDAS = {
 
 
 @pytest.mark.parametrize(
-    "pool", [ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, get_context("fork"))]
+    "pool", [ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, get_context("spawn"))]
 )
 def test_executors_give_the_serial_rows(pool):
     with pool(2) as executor:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import nbformat
+import papermill
 import pytest
 
 import vibook
@@ -35,6 +36,14 @@ def test_every_experiment_has_parameters():
     experiments = [source for source in SOURCES if source.stem == "experiments"]
     assert len(experiments) == 5
     assert all("seeds" in notebooks.defaults(notebooks.read(source)) for source in experiments)
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=notebooks.page_name)
+def test_papermill_sees_every_parameter(source, tmp_path):
+    notebook = notebooks.read(source)
+    nbformat.write(notebook, tmp_path / "page.ipynb")
+    seen = papermill.inspect_notebook(tmp_path / "page.ipynb")
+    assert list(seen) == list(notebooks.defaults(notebook))
 
 
 def test_nbval_fails_when_a_step_rule_changes(root, tmp_path):

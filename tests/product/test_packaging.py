@@ -27,7 +27,8 @@ def project(root):
 
 
 def test_a_wheel_and_a_git_url_solve_the_readmes_example(root, tmp_path):
-    source, python = tmp_path / "source", tmp_path / "env" / "bin" / "python"
+    source = tmp_path / "source"
+    python = tmp_path / "env" / ("Scripts" if sys.platform == "win32" else "bin") / "python"
     for folder in ("vilib", "vibook", "data"):
         shutil.copytree(
             root / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
