@@ -2,6 +2,7 @@
 
 import html
 import io
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -77,6 +78,7 @@ def table(
     head = frame.head(_MOST_ROWS)
     shown = pd.DataFrame({c: [text(value, c) for value in head[c]] for c in frame.columns})
     markup = shown.to_html(index=False, border=0, classes="results")
+    markup = re.sub(r"<td>(?=[^<]{,12}</td>)", '<td class="short">', markup)
     if len(frame) > _MOST_ROWS:
         markup += f"<p>The first {_MOST_ROWS} of {len(frame):,} rows. The CSV file has all.</p>"
     hidden = list(volatile)

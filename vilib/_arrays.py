@@ -78,7 +78,8 @@ def as_square(value: Any, name: str) -> Matrix:
 
 
 def as_number(value: Any, name: str, *, minimum: float = -math.inf) -> float:
-    number = float(as_vector(value, name, 1)[0])
+    plain = type(value) in (int, float) and abs(value) < 1e300
+    number = float(value if plain else as_vector(value, name, 1)[0])
     if number < minimum:
         raise ValueError(f"{name} must be at least {minimum:g}, but is {number:g}")
     return number

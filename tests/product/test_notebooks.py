@@ -105,7 +105,7 @@ def test_an_erratum_must_show_its_error():
 
 def test_tables_show_markup_as_text(capsys):
     vibook.table({"<i>": ["<script>"]}, "table")
-    assert "<td>&lt;script&gt;</td>" in capsys.readouterr().out
+    assert ">&lt;script&gt;</td>" in capsys.readouterr().out
 
 
 def command(folder, *arguments):

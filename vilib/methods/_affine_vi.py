@@ -18,7 +18,7 @@ _DAQP_VARIABLES = 500
 
 def row_weights(J: Any) -> Vector:
     """The reciprocal size of each row, which converts F into the units of x."""
-    sizes = abs(J) @ np.ones(J.shape[0])
+    sizes = abs(J).sum(axis=1)
     if not sizes.all():
         sizes = np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1.0)
     return 1 / sizes
@@ -44,7 +44,9 @@ def newton_point(
         lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
         kept = (lengths > 0) & (limits < np.inf)
         equal = (np.arange(kept.size) >= C.b.size)[kept]
-        move = _solve(box, rows[kept] / lengths[kept, None], limits[kept] / lengths[kept], equal)
+        rows = rows[kept]
+        rows /= lengths[kept, None]
+        move = _solve(box, rows, limits[kept] / lengths[kept], equal)
     else:
         move = active_set(box, np.zeros(x.size), passes=2 if sparse.issparse(M) else 12)
         if move is None:
@@ -52,8 +54,10 @@ def newton_point(
     if move is None:
         return None
     # A variable that moved to its bound lands on it exactly.
-    point = np.where(move <= box.lower, C.lower, x + scale * move)
-    return np.where(move >= box.upper, C.upper, point).clip(C.lower, C.upper)
+    point = x + scale * move
+    np.putmask(point, move <= box.lower, C.lower)
+    np.putmask(point, move >= box.upper, C.upper)
+    return np.minimum(np.maximum(point, C.lower), C.upper)
 
 
 def _solve(box: BoxLCP, rows: Matrix, limits: Vector, equal: Any) -> Vector | None:

@@ -107,8 +107,10 @@ def _line_search(
             point = _Point(trial, oracle.F(trial))
         except NonFiniteError:
             continue
-        if any(merit(point) < (1 - 1e-4 * length) * merit(other) for other in reversed(recent)):
-            return point, length
+        reached = merit(point)
+        for other in reversed(recent):
+            if reached < (1 - 1e-4 * length) * merit(other):
+                return point, length
     return None
 
 
