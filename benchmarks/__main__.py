@@ -33,7 +33,7 @@ def machine() -> dict[str, object]:
 
 
 def main() -> None:
-    suites: dict[str, Callable[..., Iterator[Figure]]] = {
+    suites: dict[str, Callable[[], Iterator[Figure]]] = {
         "loop": solvers.loop_overhead,
         "projection": solvers.projection,
         "calls": solvers.operator_calls,
@@ -41,19 +41,19 @@ def main() -> None:
         "daqp": solvers.against_daqp,
         "obstacle": solvers.obstacle,
         "sun": solvers.sun,
-        "traffic": networks.against_aequilibrae,
+        "traffic": lambda: networks.against_aequilibrae(arguments.tntp),
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=suites, help="run only these")
     parser.add_argument("--tntp", type=Path, help="a folder with the public TNTP networks")
     parser.add_argument("--record", action="store_true", help="write data/benchmarks/")
-    arguments = parser.parse_args()
+    arguments: argparse.Namespace = parser.parse_args()
     for name in arguments.only or suites:
         if name == "traffic" and arguments.tntp is None:
             print("traffic: skipped, because --tntp was not given")
             continue
         rows = []
-        for figure in suites[name](*[arguments.tntp] * (name == "traffic")):
+        for figure in suites[name]():
             rows.append(
                 asdict(figure) | {"value": float(f"{figure.value:.13g}"), "met": figure.met}
             )

@@ -17,7 +17,7 @@ def solve_tightly(program: Any, tolerances: tuple[float, ...] = (1e-12, 1e-8)) -
     status = "solver_error"
     for tolerance in tolerances:
         settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
-        # An "inaccurate" answer must still meet the solver's usual standard.
+        # An "inaccurate" answer must still meet the usual 1e-8, unless less was asked for.
         settings |= {f"reduced_{name}": max(tolerance, 1e-8) for name in settings}
         try:
             with warnings.catch_warnings():

@@ -121,9 +121,12 @@ def descent(name: str, trace: Trace, after: Vector, solution: ArrayLike, gain: A
     return inequality(name, squared(after - p) + np.asarray(gain), squared(x - p), scale=scale)
 
 
-def residuals(problem: Problem, points: Vector) -> Vector:
-    """The natural residual of each row."""
-    return np.array([problem.residual(point) for point in points])
+def residual_bound(
+    name: str, trace: Trace, problem: Problem, points: Vector, moves: Vector, least_step: float
+) -> Check:
+    """The natural residual of each row is at most its forward move over min(least_step, 1)."""
+    divisor, residuals = min(least_step, 1.0), [problem.residual(point) for point in points]
+    return inequality(name, residuals, moves / divisor, scale=step_scale(trace) / divisor)
 
 
 def g_values(problem: Problem, points: Vector) -> Vector:

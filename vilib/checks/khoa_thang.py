@@ -14,7 +14,7 @@ from .core import (
     inequality,
     inner,
     length,
-    residuals,
+    residual_bound,
     squared,
     step_scale,
 )
@@ -88,10 +88,8 @@ def lemma_3_5(trace: Trace, solution: ArrayLike, nu: float) -> Check:
 
 def lemma_3_6(trace: Trace, problem: Problem, least_step: float) -> Check:
     """The reason behind Lemma 3.6: the residual at x̄ is at most (‖x̄ − y‖ + √ε)/min(λ, 1)."""
-    divisor = min(least_step, 1.0)
-    bound = (length(trace.x_bar - trace.y) + np.sqrt(trace.inexactness)) / divisor
-    scale = step_scale(trace) / divisor
-    return inequality("Lemma 3.6", residuals(problem, trace.x_bar), bound, scale=scale)
+    moves = length(trace.x_bar - trace.y) + np.sqrt(trace.inexactness)
+    return residual_bound("Lemma 3.6", trace, problem, trace.x_bar, moves, least_step)
 
 
 def _bracket(trace: Trace, nu: float) -> Vector:

@@ -13,7 +13,7 @@ from .core import (
     inequality,
     inner,
     length,
-    residuals,
+    residual_bound,
     squared,
     step_scale,
 )
@@ -41,9 +41,8 @@ def lemma_5(trace: Trace, solution: ArrayLike) -> Check:
 
 def lemma_6(trace: Trace, problem: Problem, least_step: float) -> Check:
     """The reason behind Lemma 6: the residual at x is at most ‖x − y‖/min(a, 1) when λ ≥ a."""
-    divisor = min(least_step, 1.0)
-    bound, scale = length(trace.x[:-1] - trace.y) / divisor, step_scale(trace) / divisor
-    return inequality("Lemma 6", residuals(problem, trace.x[:-1]), bound, scale=scale)
+    x = trace.x[:-1]
+    return residual_bound("Lemma 6", trace, problem, x, length(x - trace.y), least_step)
 
 
 def inequality_7(trace: Trace, lipschitz: float) -> Check:

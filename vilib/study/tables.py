@@ -65,11 +65,12 @@ def summary(runs: pd.DataFrame, value: str = "operator_calls") -> pd.DataFrame:
 
 def to_latex(table: pd.DataFrame) -> str:
     """A tabular for the booktabs package."""
+    rows = _rows(table)
     head, *body = (
         " & ".join("".join(_LATEX.get(c, c) for c in _line(cell)) for cell in row) + r" \\"
-        for row in _rows(table)
+        for row in rows
     )
-    alignment = "l" + "r" * (len(_rows(table)[0]) - 1)
+    alignment = "l" + "r" * (len(rows[0]) - 1)
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", head, r"\midrule", *body]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
 

@@ -92,8 +92,8 @@ def assign(
         for k in count():
             flows = route_flows @ routes
             costs = link_costs(flows)
-            cheapest = np.full(demand.size, np.inf)
-            np.minimum.at(cheapest, pair_of, routes @ costs)
+            route_costs, cheapest = routes @ costs, np.full(demand.size, np.inf)
+            np.minimum.at(cheapest, pair_of, route_costs)
             least, new_pairs, new_routes = router.search(costs, cheapest * (1 - 1e-14))
             total = flows[flows > 0] @ costs[flows > 0]
             reached = max(0.0, float(1 - demand @ least / total)) if total else 0.0
@@ -109,7 +109,7 @@ def assign(
             if any(endings.values()):
                 return replace(best, status=max(endings, key=endings.__getitem__), iterations=k)
             # An unused route stays only while it is nearly the cheapest.
-            kept = (route_flows > 0) | (routes @ costs <= least[pair_of] * (1 + reached))
+            kept = (route_flows > 0) | (route_costs <= least[pair_of] * (1 + reached))
             pair_of = np.concatenate([pair_of[kept], new_pairs])
             order = np.argsort(pair_of, kind="stable")
             pair_of, routes = (
@@ -166,8 +166,8 @@ def _rebalance(
     nudge = 1e-3 * (flows + flows.mean())
     with np.errstate(invalid="ignore"):
         slopes = np.nan_to_num(np.abs(link_costs(flows + nudge) - link_costs(flows)) / nudge)
-    weight = np.sqrt(demand[choosing])
-    response = abs(detours) @ (slopes * (weight[block] @ abs(detours)))
+    weight, differing = np.sqrt(demand[choosing]), abs(detours)
+    response = differing @ (slopes * (weight[block] @ differing))
     rates = np.bincount(block, response) / weight
     units = np.maximum(rates, 1e-4 * rates.mean() or 1.0) ** -0.5
     unit, loading = units[block], detours.T.tocsr()

@@ -29,8 +29,8 @@ def read_tntp(net_path: str | PathLike[str], trips_path: str | PathLike[str]) ->
     would change the answer raises ValueError, with the file and the line or pair.
     """
     net, trips = _File(net_path), _File(trips_path)
-    lines, links = _links(net)
     zones, nodes = net.count("NUMBER OF ZONES"), net.count("NUMBER OF NODES")
+    lines, links = _links(net)
     labels = {int(node) for link in links for node in link[:2]}
     # Some networks keep their own node numbers instead of 1, 2, …; then only the count can agree.
     known_zones: range | set[int] = labels
@@ -119,7 +119,6 @@ def _decode(data: bytes) -> str:
 
 def _links(net: _File) -> tuple[list[int], list[list[float]]]:
     """The line of each link, and its seven `_COLUMNS` and toll."""
-    net.count("NUMBER OF ZONES"), net.count("NUMBER OF NODES")
     declared = net.count("NUMBER OF LINKS")
     rows = [(line, text.replace(";", " ").split()) for line, text in net.lines]
     width = max(len(_COLUMNS), len(rows[0][1])) if rows else 0
