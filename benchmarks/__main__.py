@@ -14,15 +14,18 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 
 from vilib import datasets
 
-from . import networks, solvers
+from . import networks, solvers, structured
 from .measure import Figure
+
+# The suites that read public files, and the option that names the folder.
+_FOLDERS = {"maros-meszaros": "maros-meszaros", "lcp": "lcp", "traffic": "tntp"}
 
 
 def machine() -> dict[str, object]:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    packages = ("numpy", "scipy", "daqp", "cvxpy", "compecon", "aequilibrae")
+    packages = ("numpy", "scipy", "daqp", "piqp", "cvxpy", "compecon", "aequilibrae")
     return {
         "processor": names[0] if names else platform.processor(),
         "cores": os.cpu_count(),
@@ -33,7 +36,7 @@ def machine() -> dict[str, object]:
 
 
 def main() -> None:
-    suites: dict[str, Callable[[], Iterator[Figure]]] = {
+    suites: dict[str, Callable[..., Iterator[Figure]]] = {
         "loop": solvers.loop_overhead,
         "projection": solvers.projection,
         "calls": solvers.operator_calls,
@@ -41,19 +44,33 @@ def main() -> None:
         "daqp": solvers.against_daqp,
         "obstacle": solvers.obstacle,
         "sun": solvers.sun,
-        "traffic": lambda: networks.against_aequilibrae(arguments.tntp),
+        "growth": structured.growth,
+        "games": structured.games,
+        "maros-meszaros": structured.against_piqp,
+        "lcp": structured.siconos,
+        "traffic": networks.against_aequilibrae,
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=suites, help="run only these")
-    parser.add_argument("--tntp", type=Path, help="a folder with the public TNTP networks")
+    for name, option in _FOLDERS.items():
+        variable = f"{option.upper().replace('-', '_')}_FOLDER"
+        parser.add_argument(
+            f"--{option}",
+            dest=name,
+            metavar="FOLDER",
+            type=Path,
+            default=os.environ.get(variable),
+            help=f"the public files for {name}; the default is ${variable}",
+        )
     parser.add_argument("--record", action="store_true", help="write data/benchmarks/")
-    arguments: argparse.Namespace = parser.parse_args()
+    arguments = parser.parse_args()
     for name in arguments.only or suites:
-        if name == "traffic" and arguments.tntp is None:
-            print("traffic: skipped, because --tntp was not given")
+        folders = [getattr(arguments, name)] if name in _FOLDERS else []
+        if None in folders:
+            print(f"{name}: skipped, because --{_FOLDERS[name]} was not given")
             continue
         rows = []
-        for figure in suites[name]():
+        for figure in suites[name](*folders):
             rows.append(
                 asdict(figure) | {"value": float(f"{figure.value:.13g}"), "met": figure.met}
             )
@@ -61,7 +78,7 @@ def main() -> None:
             print(f"{figure.work}: {figure.quantity} = {figure.value:.3g} {outcome}", flush=True)
         if arguments.record:
             command = f"python -m benchmarks --only {name} --record"
-            command += " --tntp FOLDER" * (name == "traffic")
+            command += f" --{_FOLDERS[name]} FOLDER" if folders else ""
             record = {"command": command, "machine": machine(), "figures": rows}
             text = json.dumps(record, indent=1, ensure_ascii=False) + "\n"
             datasets.path(f"benchmarks/{name}.json").write_text(text, encoding="utf-8")

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 
@@ -55,5 +56,8 @@ def in_fresh_process(work: Callable[..., Any], *arguments: Any) -> tuple[Any, fl
 
 def _with_peak_memory(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     value = work(*arguments)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return value, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    if sys.platform == "darwin":
+        return value, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+    # On Linux ru_maxrss starts from the parent's peak. VmHWM is this process's own.
+    status = Path("/proc/self/status").read_text()
+    return value, int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9

@@ -17,12 +17,25 @@ def root():
     return ROOT
 
 
+def public_folder(variable, what):
+    if variable not in os.environ:
+        pytest.skip(f"{what} cannot be included; set {variable} to test on them")
+    return Path(os.environ[variable])
+
+
 @pytest.fixture(scope="session")
 def tntp():
-    folder = Path(os.environ.get("TNTP_FOLDER", ROOT.parent / "shared" / "tntp"))
-    if not (folder / "SiouxFalls_net.tntp").exists():
-        pytest.skip("the public TNTP networks cannot be included; set TNTP_FOLDER to test on them")
-    return folder
+    return public_folder("TNTP_FOLDER", "the public road networks")
+
+
+@pytest.fixture(scope="session")
+def maros_meszaros():
+    return public_folder("MAROS_MESZAROS_FOLDER", "the Maros–Mészáros problems")
+
+
+@pytest.fixture(scope="session")
+def siconos():
+    return public_folder("LCP_FOLDER", "Siconos's complementarity problems")
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from itertools import count
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,12 +18,19 @@ from .methods import Automatic
 from .stopping import Iteration
 
 
+class _Default(float):
+    """A number that the caller did not choose."""
+
+
+_DEFAULT_TOL = _Default(1e-8)
+
+
 def solve(
     problem: Problem,
     x0: ArrayLike | None = None,
     method: Method | None = None,
     *,
-    tol: float | None = 1e-8,
+    tol: float | None = _DEFAULT_TOL,
     max_iter: int = 100_000,
     time_limit: float | None = None,
     stop: Callable[[Iteration], bool] | None = None,
@@ -41,9 +49,12 @@ def solve(
         method: One of `vilib.methods`, or your own generator function. The default is chosen
             from the problem's structure and needs no step size.
         tol: The natural residual to certify. With None the residual never ends the run, which
-            is how to follow a paper's stopping rule or take a fixed number of steps.
+            is how to follow a paper's stopping rule or take a fixed number of steps. If it is
+            not given, an affine problem that is solved as closely as rounding allows has
+            converged too.
         max_iter: The most steps to take.
-        time_limit: The most seconds to spend, checked after each step.
+        time_limit: The most seconds to spend. It is checked after each step, and between the
+            factorisations inside one.
         stop: A further stopping rule; see `vilib.stopping`.
         callback: Called after each step with a `vilib.stopping.Iteration`.
         trace: Whether to keep every iterate in `Result.trace`.
@@ -62,9 +73,11 @@ def solve(
     method = Automatic() if method is None else method
     observers = [] if callback is None else [callback]
     with ExitStack() as cleanup:
+        busy = None
         if progress:
-            observers.append(_progress_bar(cleanup, int(limit)))
-        rules = Rules(target, limit, started, seconds, stop, observers)
+            advance, busy = _progress_bar(cleanup, int(limit))
+            observers.append(advance)
+        rules = Rules(target, limit, started, seconds, stop, observers, busy, tol is _DEFAULT_TOL)
         return run(problem, x, method, rules, trace=trace)
 
 
@@ -81,13 +94,21 @@ def _start(problem: Problem, x0: ArrayLike | None) -> Vector:
     return x
 
 
-def _progress_bar(cleanup: ExitStack, max_iter: int) -> Callable[[Iteration], None]:
+def _progress_bar(
+    cleanup: ExitStack, max_iter: int
+) -> tuple[Callable[[Iteration], None], Callable[[], None]]:
+    """What moves the bar after a step, and what moves it inside one."""
     from tqdm import tqdm
 
-    bar = cleanup.enter_context(tqdm(total=max_iter, unit=" steps"))
+    bar = cleanup.enter_context(tqdm(total=max_iter, unit=" steps", miniters=0))
+    inner_steps = count(1)
 
     def advance(state: Iteration) -> None:
         bar.set_postfix_str(f"residual {state.residual:.1e}", refresh=False)
         bar.update()
 
-    return advance
+    def busy() -> None:
+        bar.set_description_str(f"{next(inner_steps)} inner steps", refresh=False)
+        bar.update(0)
+
+    return advance, busy

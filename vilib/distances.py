@@ -8,10 +8,12 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import brentq
 from scipy.special import kl_div
 
-from ._numerics.arrays import Matrix, Vector, as_number, norm
+from ._numerics.arrays import Matrix, Vector, as_number, norm, row_norms
+from ._numerics.linalg import factorize
 from .errors import ParameterWarning, SubproblemError
 from .sets import ConvexSet, LinearConstraints
 
@@ -99,7 +101,7 @@ class Entropy(Distance):
         ):
             raise ValueError("the Entropy distance needs C to be a Simplex")
         _require_interior(self, C, start)
-        total = linear.b_eq[0] / linear.A_eq[0, 0]
+        total = linear.b_eq[0] / linear.A_eq.max()
 
         def p(g: Vector, x: Vector) -> Vector:
             logits = np.log(x) - g
@@ -141,12 +143,17 @@ class LogQuadratic(Distance):
                 "the LogQuadratic distance needs C = {x ≥ 0} or {x ≥ 0, A_eq x = b_eq}"
             )
         _require_interior(self, C, start)
-        if not linear.A_eq.any():
+        lengths = row_norms(linear.A_eq)
+        if not lengths.any():
             return lambda g, x: self._root(g, x)[0]
-        # Orthonormal rows describe the same plane without redundancy or scale.
-        _, singular, basis = np.linalg.svd(linear.A_eq, full_matrices=False)
-        rows = basis[singular > 1e-12 * singular[0]]
-        levels = rows @ np.linalg.lstsq(linear.A_eq, linear.b_eq)[0]
+        if sparse.issparse(linear.A_eq):
+            scale = 1 / np.where(lengths > 0, lengths, 1.0)
+            rows, levels = sparse.diags_array(scale) @ linear.A_eq, scale * linear.b_eq
+        else:
+            # Orthonormal rows describe the same plane without redundancy or scale.
+            _, singular, basis = np.linalg.svd(linear.A_eq, full_matrices=False)
+            rows = basis[singular > 1e-12 * singular[0]]
+            levels = rows @ np.linalg.lstsq(linear.A_eq, linear.b_eq)[0]
         return lambda g, x: self._root_on_plane(g, x, rows, levels)
 
     def _root(self, g: Vector, x: Vector) -> tuple[Vector, Vector]:
@@ -169,8 +176,12 @@ class LogQuadratic(Distance):
             excess = A @ z - b
             if not norm(excess) > 1e-14 * (norm(z) + norm(g) / self.sigma):
                 return z
-            hessian = (A * sensitivity) @ A.T + 1e-12 / self.sigma * np.eye(len(A))
-            direction = np.linalg.solve(hessian, excess)
+            identity = sparse.eye_array(b.size) if sparse.issparse(A) else np.eye(b.size)
+            if (
+                solve := factorize((A * sensitivity) @ A.T + 1e-12 / self.sigma * identity)
+            ) is None:
+                break
+            direction = solve(excess)
             overshoots = slope(1.0, g, direction) < -0.1 * direction @ excess
             length = (
                 brentq(slope, 0, 1, (g, direction), xtol=1e-30, disp=False) if overshoots else 1

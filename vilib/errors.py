@@ -13,5 +13,9 @@ class SubproblemError(RuntimeError):
     """A projection, a prox or a line search failed."""
 
 
+class TooLargeError(SubproblemError, ValueError):
+    """The work would not fit in memory. It is refused before the memory is asked for."""
+
+
 class ParameterWarning(UserWarning):
     """A parameter lies outside the range that the method's theorem covers."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._numerics import memory
 from ._numerics.arrays import (
     Prox,
     Vector,
@@ -139,6 +140,7 @@ class Quadratic(ConvexFunction):
 
     def __init__(self, Q: Any, c: ArrayLike | None = None) -> None:
         matrix = as_square(Q, "Q")
+        memory.require(32.0 * matrix.size, "Quadratic, which works on a dense matrix,")
         self.Q = (matrix + matrix.T) / 2
         n = self.dimension = len(matrix)
         self.c = np.zeros(n) if c is None else as_vector(c, "c", n)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._core.problem import Problem
+from ._numerics import memory
 from ._numerics.arrays import Vector, as_vector
 from ._numerics.conic import described, solve_tightly
 from .errors import SubproblemError
@@ -33,6 +34,7 @@ def dual_gap(problem: Problem, x: ArrayLike) -> float:
     if (F := problem.F.as_affine()) is None:
         raise TypeError("dual_gap needs F to be an operators.Affine")
     point = as_vector(x, "x", problem.dimension)
+    memory.require(56.0 * point.size**2, "dual_gap, which works on a dense matrix,")
     M, q = F.M @ np.eye(point.size), F.q
     symmetric = M + M.T
     # Forming M + Mᵀ from a nearly skew M leaves rounding of either sign.

@@ -8,7 +8,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from ._numerics.arrays import Matrix, Vector, VectorMap, as_square, as_vector, real_array
+from ._numerics.arrays import (
+    Matrix,
+    Vector,
+    VectorMap,
+    as_dense_or_sparse,
+    as_square,
+    as_vector,
+    real_array,
+)
 from ._numerics.linalg import top_eigenvalue
 from ._overrides import guard, none_or, on_copies, warn_if_bypassed
 
@@ -87,8 +95,7 @@ class Affine(Operator):
 
     def __init__(self, M: Any, q: ArrayLike | None = None) -> None:
         if sparse.issparse(M):
-            M = sparse.csr_array(M, copy=True)
-            M.data = as_vector(M.data, "M")
+            M = as_dense_or_sparse(M, "M")
         elif not isinstance(M, LinearOperator):
             M = as_square(M, "M")
         if M.shape[0] != M.shape[-1]:

@@ -4,13 +4,17 @@ import math
 
 import numpy as np
 
+from .._numerics.affine import Solution
 from .._numerics.arrays import EPS, Vector, norm
+from .._numerics.optimality import priced_residual
 from ..functions import ConvexFunction
 from ..operators import Operator
-from ..sets import Box, ConvexSet
+from ..sets import Box, ConvexSet, LinearConstraints
 from .prox import exact_prox
 
 _SEARCH_STEPS = 8
+# How many units of rounding a residual may hold, and still be nothing else.
+_ROUNDINGS = 100
 
 
 class Certifier:
@@ -19,7 +23,7 @@ class Certifier:
     def __init__(self, F: Operator, C: ConvexSet, g: ConvexFunction | None, n: int) -> None:
         self._nearest = F.make_nearest() if F.set_valued else None
         self._box = C if isinstance(C, Box) and g is None else None
-        self._prox = exact_prox(C, g, n)
+        self._F, self._C, self._prox = F, C, exact_prox(C, g, n)
 
     def __call__(self, x: Vector, u: Vector) -> tuple[float, Vector]:
         if not math.isfinite(u.dot(u)):
@@ -34,6 +38,23 @@ class Certifier:
                     break
                 u, residual = candidate, smaller
         return (residual if math.isfinite(residual) else math.inf), u
+
+    def from_prices(self, solution: Solution, u: Vector, tol: float) -> float:
+        """The residual with the help of the multipliers of C's rows, or infinity. g must be 0."""
+        residual = priced_residual(self._linear(solution.x), solution, u, tol)
+        return max(residual, EPS / 4 * norm(solution.x))
+
+    def rounding(self, x: Vector) -> float:
+        """The residual that rounding alone can cause at x, for F = Mx + q on a polyhedron."""
+        F, C = self._F.as_affine(), self._linear(x)
+        assert F is not None
+        terms = (abs(F.M) @ np.abs(x) + np.abs(F.q)) * ((C.lower < x) & (x < C.upper))
+        return _ROUNDINGS * EPS * (norm(terms) + norm(x))
+
+    def _linear(self, x: Vector) -> LinearConstraints:
+        linear = self._C.as_linear(x.size)
+        assert linear is not None
+        return linear
 
     def _natural_map(self, x: Vector, u: Vector) -> tuple[Vector, float]:
         if self._box is not None:

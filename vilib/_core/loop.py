@@ -3,21 +3,26 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._numerics.arrays import Vector, norm
-from ..errors import NonFiniteError, SubproblemError
+from .._numerics.linearised import InfeasibleError
+from .._numerics.pulse import listening
+from ..errors import NonFiniteError, SubproblemError, TooLargeError
 from ..stopping import Iteration
 from .monitor import Monitor
-from .oracle import Method, Oracle, RememberedOperator, Step, Steps
+from .oracle import DefaultStep, Method, Oracle, RememberedOperator, Step, Steps
 from .problem import Problem
 from .result import Result, Status
 
 # An iterate this many times larger than the start has lost all the start's digits.
 _DIVERGENCE = 1e16
 _MOTIONLESS_STEPS = 50
+# No step is cut short in a run's first moments, so that even time_limit=0 measures the start.
+_GRACE = 0.1
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,14 @@ class Rules:
     time_limit: float
     stop: Callable[[Iteration], bool] | None
     observers: list[Callable[[Iteration], object]]
+    #: Called between the factorisations inside a step.
+    busy: Callable[[], object] | None = None
+    #: Whether an affine problem that is solved to rounding has converged, whatever `tol` is.
+    rounding_suffices: bool = False
+
+
+class _OutOfTime(BaseException):
+    """Like Ctrl-C, it must get past whatever a method or a user's function catches."""
 
 
 def run(problem: Problem, x: Vector, method: Method, rules: Rules, *, trace: bool) -> Result:
@@ -37,21 +50,50 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules, *, trace: boo
     oracle = Oracle(problem, x.size, max(rules.tol, 0.0), F)
     steps = _steps(method, oracle, x.copy())
     monitor = Monitor(oracle, F, x, trace=trace)
-    with np.errstate(all="ignore"):
+    infeasible = False
+    # To measure a start that the method makes no use of could cost more than the whole run.
+    ignores_start = getattr(method, "ignores_start", None)
+    unmeasured = bool(ignores_start and not trace and rules.max_iter and ignores_start(problem, x))
+
+    def inside_a_step() -> None:
+        if rules.busy is not None:
+            rules.busy()
+        if time.perf_counter() - rules.started >= max(rules.time_limit, _GRACE):
+            raise _OutOfTime
+
+    with np.errstate(all="ignore"), listening(inside_a_step):
         try:
+            if not unmeasured:
+                monitor.start()
             status, message = _iterate(steps, monitor, rules)
         except KeyboardInterrupt:
             status, message = Status.INTERRUPTED, "the run was interrupted"
+        except _OutOfTime:
+            status, message = Status.TIME_LIMIT, "time_limit was reached"
         except NonFiniteError as error:
             status, message = Status.NON_FINITE, str(error)
-        except SubproblemError as error:
-            status, message = Status.STALLED, str(error)
+        except InfeasibleError:
+            status, message, infeasible = Status.DIVERGED, _INFEASIBLE, True
+        except (SubproblemError, MemoryError) as error:
+            reason = str(error)
+            if isinstance(error, MemoryError):
+                reason = f"the problem is too large for the memory that is available ({reason})"
+                error = TooLargeError(reason)
+            if not (monitor.placed or unmeasured):
+                raise error from None
+            status, message = Status.STALLED, reason
+        if unmeasured and not monitor.placed:
+            with listening(lambda: None), suppress(SubproblemError):
+                monitor.place()
         # Where F jumps, a smaller residual does not mean a better point.
         unranked = _may_jump(problem, method) and monitor.latest.residual < math.inf
         as_left = status is Status.STOPPING_RULE or (unranked and status in _CUT_SHORT)
         final = monitor.latest if as_left else monitor.best
-        if status is not Status.CONVERGED and final.residual < math.inf:
-            final = monitor.feasible(final)
+        if not monitor.placed:
+            message += ". No point of C had been reached, so x is x0 itself"
+        elif status is not Status.CONVERGED and final.residual < math.inf:
+            with listening(lambda: None):
+                final = monitor.feasible(final)
 
     if rules.tol >= 0 and status in _SHORT_OF_TOLERANCE:
         passed_over = not as_left and monitor.best.residual < monitor.latest.residual
@@ -76,11 +118,21 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules, *, trace: boo
         history=monitor.history(),
         trace=monitor.trace(),
         _constraints=(problem.C, problem.g),
+        infeasible=infeasible,
+        _prices=final.prices,
     )
 
 
 _SHORT_OF_TOLERANCE = (Status.STALLED, Status.ITERATION_LIMIT, Status.TIME_LIMIT)
 _CUT_SHORT = (*_SHORT_OF_TOLERANCE, Status.INTERRUPTED)
+_AT_ROUNDING = (
+    "the affine problem is solved as closely as rounding allows, which at this scale leaves a "
+    "residual above tol"
+)
+_INFEASIBLE = (
+    "the problem is infeasible, so it has no solution: by a certificate that was checked, the "
+    "constraints cannot balance F at any point of C"
+)
 _SET_VALUED_ADVICE = (
     ". No residual could be certified. F is set-valued, and where it jumps the residual stays "
     "large arbitrarily near a solution; the ergodic average of methods.InteriorSubgradient "
@@ -103,10 +155,11 @@ def _may_jump(problem: Problem, method: Method) -> bool:
 
 def _iterate(steps: Steps, monitor: Monitor, rules: Rules) -> tuple[Status, str]:
     tol, max_iter, stop, observers = rules.tol, rules.max_iter, rules.stop, rules.observers
-    monitor.start()
     too_large = _DIVERGENCE * max(1.0, norm(monitor.x), norm(monitor.best.x))
     motionless, rule_fired = 0, False
     while not monitor.best.residual <= tol:
+        if monitor.at_rounding:
+            return (Status.CONVERGED if rules.rounding_suffices else Status.STALLED), _AT_ROUNDING
         if rule_fired:
             return Status.STOPPING_RULE, "the stopping rule fired, which certifies nothing"
         if monitor.iterations >= max_iter:
@@ -119,10 +172,12 @@ def _iterate(steps: Steps, monitor: Monitor, rules: Rules) -> tuple[Status, str]
             step = _checked(next(steps), monitor.x)
         except StopIteration as end:
             return Status.STALLED, str(end.value or "the method took no further step")
-        if not norm(step.x) <= too_large:
+        # A direct solution is a candidate and no iterate, so its size means nothing.
+        direct = isinstance(step, DefaultStep) and step.solution is not None
+        if not (norm(step.x) <= too_large or direct):
             return Status.DIVERGED, (
-                "the iterates grew without bound: the problem may have no solution, "
-                "or the step may be too long"
+                "the iterates grew without bound, and no solution was found: check the sign of "
+                "F and the length of the step"
             )
         before = monitor.latest.residual
         monitor.observe(step)

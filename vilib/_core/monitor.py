@@ -1,13 +1,16 @@
 """The bookkeeping of a run: residuals, the best point, the history and the trace."""
 
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._numerics.affine import Solution
 from .._numerics.arrays import Vector, VectorMap, norm
+from ..errors import SubproblemError
 from .certificate import Certifier
-from .oracle import DelegatedStep, Oracle, Step
+from .oracle import DefaultStep, Oracle, Step
 from .trace import Trace
 
 _HISTORY_ROWS = 512
@@ -17,6 +20,8 @@ class Candidate(NamedTuple):
     residual: float
     x: Vector
     u: Vector
+    #: Multipliers of C's rows, if they are what certifies x.
+    prices: Vector | None = None
 
 
 class Monitor:
@@ -33,26 +38,42 @@ class Monitor:
         self._steps: list[dict[str, Any]] = []
         self.iterations, self.delegates = 0, ""
         self.x = self.previous = x0
-        self.best = self.latest = Candidate(math.inf, self._project(x0), np.full(x0.size, np.nan))
+        self.best = self.latest = Candidate(math.inf, x0, np.full(x0.size, np.nan))
+        #: Whether `best` is a point of C yet.
+        self.placed = False
+        #: Whether `best` solves an affine problem, and rounding alone keeps it from the tolerance.
+        self.at_rounding = False
+
+    def place(self) -> None:
+        """Make the start's projection the answer, until there is a better one."""
+        self.best = self.latest = self.best._replace(x=self._project(self.best.x))
+        self.placed = True
 
     def start(self) -> None:
-        self.best = self.latest = self._measure(self.best.x)
+        # A method may get by without the start's projection. If not, it meets the same error.
+        with suppress(SubproblemError):
+            self.place()
+            self.best = self.latest = self._measure(self.best.x)
         self._record()
 
     def observe(self, step: Step) -> None:
-        if isinstance(step, DelegatedStep):
-            self.delegates = step.delegates
+        solution = None
+        if isinstance(step, DefaultStep):
+            self.delegates, solution = step.delegates, step.solution
         # The method may go on to change its arrays in place.
         x = step.x.copy()
         if step.answer is None:
             answer = self._project(x)
         else:
             answer = x if step.answer is step.x else step.answer.copy()
-        self.latest = self._measure(answer)
-        if self.latest.residual <= self._oracle.tol:
+        self.latest = self._measure(answer, solution)
+        exact = solution is not None and solution.exact
+        if exact or self.latest.residual <= self._oracle.tol:
             self.latest = self.feasible(self.latest)
         if self.latest.residual <= self.best.residual and self.latest.residual < math.inf:
-            self.best = self.latest
+            self.best, self.placed = self.latest, True
+            if exact and self.best.residual > self._oracle.tol:
+                self.at_rounding = self.best.residual <= self._certify.rounding(self.best.x)
         self.previous, self.x = self.x, x
         self.iterations += 1
         self._record(step)
@@ -76,8 +97,14 @@ class Monitor:
         states = self._states or [{"x": self.x}]
         return Trace(states, self._steps[: len(states) - 1])
 
-    def _measure(self, x: Vector) -> Candidate:
-        residual, u = self._certify(x, self._F(x))
+    def _measure(self, x: Vector, solution: Solution | None = None) -> Candidate:
+        u = self._F(x)
+        if solution is not None and solution.prices.size:
+            residual = self._certify.from_prices(solution, u, self._oracle.tol)
+            if residual < math.inf:
+                trusted = solution.exact or residual <= self._oracle.tol
+                return Candidate(residual, x, u, solution.prices if trusted else None)
+        residual, u = self._certify(x, u)
         return Candidate(residual, x, u)
 
     def _record(self, step: Step | None = None) -> None:

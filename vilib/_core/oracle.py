@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._numerics.affine import Solution
 from .._numerics.arrays import Vector, VectorMap, real_array
 from ..errors import NonFiniteError
 from ..operators import Operator
@@ -32,14 +33,18 @@ class Step:
         self.x, self.answer, self.values = x, answer, values
 
 
-class DelegatedStep(Step):
-    """A step that one method passes on from others, with the names of those that have run."""
+class DefaultStep(Step):
+    """A step of the default method or of one of its parts.
 
-    __slots__ = ("delegates",)
+    `solution` is given if x solves an affine F directly. Its multipliers then certify x without a
+    projection. `delegates` names the parts that have run.
+    """
 
-    def __init__(self, step: Step, delegates: str) -> None:
-        self.x, self.answer, self.values = step.x, step.answer, step.values
-        self.delegates = delegates
+    __slots__ = ("delegates", "solution")
+
+    def __init__(self, x: Vector, solution: Solution | None = None, **values: Any) -> None:
+        self.x, self.answer, self.values = x, x, values
+        self.solution, self.delegates = solution, ""
 
 
 class RememberedOperator:

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .._numerics.affine import Solution
 from .._numerics.arrays import Matrix, Vector
 from .._numerics.conic import described
 from .._numerics.linear import Multipliers
 from .._numerics.multipliers import prox_multipliers
+from .._numerics.optimality import all_multipliers
 from ..functions import ConvexFunction
 from ..sets import ConvexSet
 from .trace import Trace
@@ -19,13 +21,14 @@ from .trace import Trace
 class Status(StrEnum):
     """Why a run ended. Each member equals its string."""
 
-    #: The residual is at most `tol` at a point of C.
+    #: The residual is at most `tol` at a point of C, or, with no `tol` given, as small as rounding
+    #: allows for an affine F.
     CONVERGED = "converged"
     #: The rule given as `stop=` fired. That certifies nothing.
     STOPPING_RULE = "stopping_rule"
     ITERATION_LIMIT = "iteration_limit"
     TIME_LIMIT = "time_limit"
-    #: The iterates grew without bound.
+    #: The iterates grew without bound, or `Result.infeasible` shows that there is no solution.
     DIVERGED = "diverged"
     #: F gave NaN or infinity, and the method could not step around it.
     NON_FINITE = "non_finite"
@@ -58,6 +61,8 @@ class Result:
         history: At most a few hundred evenly spaced rows of iteration, operator calls and
             residual.
         trace: Every iterate, if ``trace=True`` was given.
+        infeasible: Whether a certificate was found, and checked, that there is no solution. The
+            default and `Newton` look for one if F is affine, C is a polyhedron and g = 0.
     """
 
     x: Vector
@@ -75,10 +80,12 @@ class Result:
     history: Matrix
     trace: Trace | None
     _constraints: tuple[ConvexSet, ConvexFunction | None] = field(repr=False)
+    infeasible: bool = False
+    _prices: Vector | None = None
 
     @property
     def converged(self) -> bool:
-        """Whether x is certified to lie in C with a residual of at most `tol`."""
+        """Whether x is certified to lie in C with a small residual; see `Status.CONVERGED`."""
         return self.status is Status.CONVERGED
 
     @cached_property
@@ -88,6 +95,8 @@ class Result:
         linear = C.as_linear(self.x.size)
         if linear is None or not np.isfinite(self.u).all():
             return None
+        if self._prices is not None:
+            return all_multipliers(linear, Solution(self.x, self._prices), self.u)
         # At a solution x = prox(x − u), so the prox's multipliers are the problem's.
         penalty = None if g is None else partial(described, g)
         return prox_multipliers(linear, penalty, self.x, self.u)

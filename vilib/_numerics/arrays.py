@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from . import memory
+
 # Always float64, which NumPy's stubs cannot follow through arithmetic.
 Vector = NDArray[Any]
 Matrix = NDArray[Any]
@@ -29,6 +31,8 @@ def as_prox(project: VectorMap) -> Prox:
 
 def real_array(value: Any, name: str) -> Vector:
     """A dense float copy of `value`, of any shape."""
+    if sparse.issparse(value):
+        memory.require(16.0 * math.prod(value.shape), f"a dense copy of {name}")
     try:
         array = np.asarray(value.toarray() if sparse.issparse(value) else value)
         if value is not None and array.dtype.kind in "biufO":
@@ -73,6 +77,31 @@ def as_matrix(value: Any, name: str) -> Matrix:
     if array.ndim != 2:
         raise ValueError(f"{name} must be a matrix, but has shape {array.shape}")
     return array
+
+
+def as_dense_or_sparse(value: Any, name: str) -> Any:
+    """Like `as_matrix`, but a sparse matrix stays sparse, in CSR form."""
+    if not sparse.issparse(value):
+        return as_matrix(value, name)
+    matrix = sparse.csr_array(value.reshape(1, -1) if value.ndim == 1 else value, copy=True)
+    matrix.data = as_vector(matrix.data, name)
+    matrix.sum_duplicates()
+    return matrix
+
+
+def stacked(parts: list[Any], axis: int = 0) -> Any:
+    """Matrices one under another, or side by side. The result is sparse if any part is."""
+    parts = [part for part in parts if part.shape[axis]] or parts[:1]
+    if len(parts) == 1:
+        return parts[0]
+    if not any(map(sparse.issparse, parts)):
+        return np.concatenate(parts, axis)
+    join = sparse.hstack if axis else sparse.vstack
+    return join([sparse.csr_array(part) for part in parts], format="csr")
+
+
+def row_norms(M: Any) -> Vector:
+    return np.sqrt((M * M).sum(axis=1))
 
 
 def as_square(value: Any, name: str) -> Matrix:

@@ -1,106 +1,100 @@
-"""Affine problems on a box, dense or sparse: x in [lower, upper] against F(x) = Mx + q.
+"""The one form that every affine problem is brought to: w in a box, against the force Mw + q."""
 
-Both solvers expect rows of about unit size, so that x and F(x) can be compared.
-"""
-
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from .arrays import Vector, norm
-from .linalg import factorize
+from .arrays import EPS, Vector
+from .shifted import ShiftedMatrix
+
+#: The backward error that counts as rounding.
+ROUNDING = 8 * EPS
+# A force whose terms should all vanish inherits noise from the others, at this share of their size.
+_INHERITED = 1e-6
+
+
+class Guess(NamedTuple):
+    """A point, and which of its entries seem to lie at their lower and at their upper bound."""
+
+    w: Vector
+    low: Vector
+    high: Vector
+
+
+class Answer(NamedTuple):
+    """A point of the box, and the relative change in M and q that would make it a solution.
+
+    In `error` the change is relative to the largest terms, and in `own_error` to each force's own.
+    """
+
+    w: Vector
+    error: float = np.inf
+    own_error: float = np.inf
+
+    @property
+    def exact(self) -> bool:
+        return self.error <= ROUNDING
+
+    def or_better(self, other: "Answer") -> "Answer":
+        return other if other.error < self.error else self
 
 
 class BoxLCP(NamedTuple):
-    M: Any
+    """Each force is zero, or pushes its unknown against a bound. M has entries of about 1."""
+
+    matrix: ShiftedMatrix
     q: Vector
     lower: Vector
     upper: Vector
+    #: The unknowns after this many are multipliers, which have a size of their own.
+    variables: int
 
-    def clip(self, x: Vector) -> Vector:
-        return np.minimum(np.maximum(x, self.lower), self.upper)
+    def force(self, w: Vector) -> Vector:
+        return self.matrix.M @ w + self.q
 
-    def residual(self, x: Vector) -> float:
-        return norm(x - self.clip(x - self.M @ x - self.q))
+    def clip(self, w: Vector) -> Vector:
+        return np.minimum(np.maximum(w, self.lower), self.upper)
 
+    def unopposed(self, w: Vector, force: Vector) -> Vector:
+        """The size of each force, unless a bound takes it up."""
+        return np.maximum(force * (w > self.lower), -force * (w < self.upper))
 
-def plus_diagonal(M: Any, diagonal: Vector) -> Any:
-    return M + (sparse.diags_array(diagonal) if sparse.issparse(M) else np.diag(diagonal))
+    def origin(self) -> tuple[Vector, float]:
+        """The point of the box nearest to 0, and a first estimate of the solution's size."""
+        w = self.clip(np.zeros(self.q.size))
+        pull = np.abs(self.clip(w - self.force(w)) - w).max()
+        return w, float(max(pull, 1e-3 * np.abs(w).max())) or 1.0
 
+    def guess(self, w: Vector) -> Guess:
+        trial = w - self.force(w)
+        return Guess(w, trial <= self.lower, trial >= self.upper)
 
-def active_set(lcp: BoxLCP, x: Vector, passes: int) -> Vector | None:
-    """Guess from x which bounds bind, solve for the rest, and repeat until the guess holds."""
-    M, q = lcp.M, lcp.q
-    trial, seen = x - M @ x - q, set()
-    for _ in range(passes):
-        x = lcp.clip(trial)
-        (free,) = (x == trial).nonzero()
-        x[free] = 0.0
-        if (guess := x.tobytes() + free.tobytes()) in seen:
-            return None
-        seen.add(guess)
-        if free.size:
-            dense = isinstance(M, np.ndarray)
-            solve = factorize(M.take(free, 0).take(free, 1) if dense else M[free][:, free])
-            if solve is None:
-                return None
-            x[free] = -solve((M @ x + q)[free])
-        u = M @ x + q
-        trial = x - u
-        trial[free] = x[free]
-        point = lcp.clip(trial)
-        if norm(x - point) <= 1e-13 * norm(x):
-            # A nearly singular system gives a huge x that solves nothing.
-            return point if norm(u[free]) <= 1e-6 * norm(q) else None
-    return None
+    def sizes(self, w: Vector) -> Vector:
+        """How large the terms of each force are, to which its rounding is proportional."""
+        lengths = np.abs(w)
+        terms = self.matrix.magnitudes @ lengths + np.abs(self.q)
+        return terms * self.matrix.accumulation + (_INHERITED * lengths.max() + 1e-290)
 
+    def local_units(self, w: Vector) -> Vector:
+        """Units in which w, its forces, and the rows of M are all even."""
+        lengths = np.abs(w)
+        units = np.sqrt((lengths + _INHERITED * lengths.max() + 1e-290) / self.sizes(w))
+        for _ in range(3):
+            rows = units * (self.matrix.magnitudes @ (units * (self.lower < self.upper)))
+            units = units / np.sqrt(np.where(rows > 0, rows, 1.0))
+        return units
 
-def interior_point(lcp: BoxLCP) -> Vector | None:
-    """Mehrotra's predictor-corrector method, for a monotone M.
-
-    Its count of factorisations barely depends on the size or conditioning of the problem.
-    """
-    M, q, lower, upper = lcp
-    n = q.size
-    below, above = np.flatnonzero(lower > -np.inf), np.flatnonzero(upper < np.inf)
-    # Bound j reads sign[j]·x[index[j]] ≥ level[j], with a slack and a price.
-    index = np.concatenate([below, above])
-    sign = np.concatenate([np.ones(below.size), -np.ones(above.size)])
-    level = np.concatenate([lower[below], -upper[above]])
-    x = best = lcp.clip(np.zeros(n))
-    first = least = lcp.residual(x)
-    size = 10 * np.abs(x - lcp.clip(x - M @ x - q)).max()
-    slack = np.maximum(sign * x[index] - level, size)
-    price = size * size / slack
-    idle = 0
-    for _ in range(80):
-        if least <= 1e-11 * first or idle > (2 if least <= 1e-6 * first else 20):
-            break
-        # The tiny shift keeps the system regular when solutions are not unique.
-        solve = factorize(plus_diagonal(M, np.bincount(index, price / slack, n) + 1e-13))
-        if solve is None:
-            break
-        force, drift = M @ x + q, sign * x[index] - level - slack
-        target = np.zeros(index.size)
-        for corrector in (False, True):
-            dx = solve(np.bincount(index, sign * (target - price * drift) / slack, n) - force)
-            d_slack = sign * dx[index] + drift
-            d_price = (target - price * d_slack) / slack - price
-            fall = max((-d_slack / slack).max(initial=0), (-d_price / price).max(initial=0))
-            length = min(1.0, 0.995 / fall) if fall > 0 else 1.0
-            if not corrector and index.size:
-                gap = slack @ price
-                reduction = (slack + length * d_slack) @ (price + length * d_price) / gap
-                target = min(1, reduction) ** 3 * gap / index.size - length * d_slack * d_price
-        x, slack, price = x + length * dx, slack + length * d_slack, price + length * d_price
-        residual = lcp.residual(lcp.clip(x))
-        if not np.isfinite(residual):
-            break
-        idle = 0 if residual < 0.9 * least else idle + 1
-        if residual < least:
-            best, least = lcp.clip(x), residual
-    if least > 1e-4 * first:
-        return None
-    polished = active_set(lcp, best, passes=2)
-    return best if polished is None else polished
+    def judge(self, w: Vector, largest: float = np.inf) -> Answer:
+        """The error of w. Terms above `largest` excuse no rounding, or any huge w would pass."""
+        w = self.clip(w)
+        force = self.force(w)
+        unopposed = self.unopposed(w, force)
+        sizes = np.minimum(self.sizes(w), largest)
+        if not np.isfinite(own_error := (unopposed / sizes).max()):
+            return Answer(w)
+        # A force that holds its unknown firmly against a bound says nothing about the others.
+        counted = np.where(np.abs(force) < unopposed + 1e-3 * sizes, sizes, 0.0)
+        blocks = slice(self.variables), slice(self.variables, None)
+        for block in blocks:
+            sizes[block] = np.maximum(sizes[block], counted[block].max(initial=0.0))
+        return Answer(w, float((unopposed / sizes).max()), float(own_error))

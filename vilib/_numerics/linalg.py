@@ -1,25 +1,44 @@
 """Factorisations and eigenvalues, by LAPACK, SuperLU and ARPACK."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetrs, dposv, dpotrf, dsyev
+from scipy.linalg.lapack import dgbtrf, dgbtrs, dgetrf, dgetrs, dposv, dpotrf, dsyev
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
-from .arrays import Matrix, Vector
+from .arrays import Matrix, Vector, VectorMap
 
 
-def factorize(M: Any) -> Callable[[Vector], Vector] | None:
+def factorize(M: Any) -> VectorMap | None:
     """A solver for Mx = b, or None if M is singular."""
     if not isinstance(M, np.ndarray):
+        M = M.tocsc()
+        M.eliminate_zeros()
+        # SuperLU writes out of bounds if a column has no entry left to pivot on.
+        if structural_rank(M) < M.shape[0]:
+            return None
         try:
-            # These matrices mostly have a symmetric pattern and a strong diagonal.
-            return splu(M.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01).solve
+            return splu(M).solve
         except RuntimeError:
             return None
     factors, pivots, singular = dgetrf(M)
     return None if singular else lambda b: dgetrs(factors, pivots, b)[0]
+
+
+def factorize_band(diagonals: Matrix, shift: Vector, free: Vector) -> VectorMap | None:
+    """Likewise for the `free` part of M + diag(shift), with diagonals[k + i − j, j] = M[i, j]."""
+    k, n = len(diagonals) // 2, free.size
+    band = np.zeros((3 * k + 1, n), order="F")
+    if free.all():
+        band[k:] = diagonals
+    else:
+        padded = np.pad(free, k)
+        for row, diagonal in enumerate(diagonals):
+            band[k + row] = diagonal * (free & padded[row : row + n])
+    band[2 * k] += np.where(free, shift, 1.0)
+    factors, pivots, singular = dgbtrf(band, k, k, overwrite_ab=True)
+    return None if singular else lambda b: dgbtrs(factors, k, k, b * free, pivots)[0]
 
 
 def solve_definite(M: Matrix, b: Vector) -> Vector | None:

@@ -4,10 +4,14 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
 
 from ..errors import EmptySetError
-from .arrays import Matrix, Vector, as_matrix, as_vector
+from .arrays import Matrix, Vector, as_dense_or_sparse, as_vector, stacked
+
+#: A matrix that is built from blocks is dense up to this many entries.
+DENSE_ENTRIES = 20_000
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,12 @@ class Multipliers:
 class LinearConstraints:
     """A x ≤ b, A_eq x = b_eq and lower ≤ x ≤ upper, as `ConvexSet.as_linear` returns them.
 
-    Build them with `of`.
+    Build them with `of`. Each matrix is a NumPy array, or a SciPy CSR array if it is sparse.
     """
 
-    A: Matrix
+    A: Any
     b: Vector
-    A_eq: Matrix
+    A_eq: Any
     b_eq: Vector
     lower: Vector
     upper: Vector
@@ -61,9 +65,9 @@ class LinearConstraints:
     @classmethod
     def intersection(cls, parts: list[Self]) -> Self:
         return cls(
-            np.vstack([part.A for part in parts]),
+            stacked([part.A for part in parts]),
             np.concatenate([part.b for part in parts]),
-            np.vstack([part.A_eq for part in parts]),
+            stacked([part.A_eq for part in parts]),
             np.concatenate([part.b_eq for part in parts]),
             np.max([part.lower for part in parts], axis=0),
             np.min([part.upper for part in parts], axis=0),
@@ -72,13 +76,33 @@ class LinearConstraints:
     @classmethod
     def product(cls, parts: list[Self]) -> Self:
         return cls(
-            block_diag(*[part.A for part in parts]),
+            _diagonal_blocks([part.A for part in parts]),
             np.concatenate([part.b for part in parts]),
-            block_diag(*[part.A_eq for part in parts]),
+            _diagonal_blocks([part.A_eq for part in parts]),
             np.concatenate([part.b_eq for part in parts]),
             np.concatenate([part.lower for part in parts]),
             np.concatenate([part.upper for part in parts]),
         )
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether either matrix is sparse."""
+        return sparse.issparse(self.A) or sparse.issparse(self.A_eq)
+
+    def rows(self) -> Any:
+        """A above A_eq."""
+        if not (self.b.size and self.b_eq.size):
+            return self.A if self.b.size else self.A_eq
+        if "_rows" not in vars(self):
+            vars(self)["_rows"] = stacked([self.A, self.A_eq])
+        return vars(self)["_rows"]
+
+    def limits(self) -> Vector:
+        """b, and then b_eq."""
+        return np.concatenate([self.b, self.b_eq])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_rows"}
 
     def for_cvxpy(self, x: Any) -> dict[str, Any]:
         """The parts that constrain anything, keyed like the fields of `Multipliers`."""
@@ -107,13 +131,20 @@ def checked_rows(A: Any, b: Any, A_name: str, b_name: str) -> dict[str, Matrix]:
         return {}
     if A is None or b is None:
         raise ValueError(f"{A_name} and {b_name} must be given together")
-    matrix = as_matrix(A, A_name)
+    matrix = as_dense_or_sparse(A, A_name)
     if matrix.shape[1] == 0 and np.size(b) == 0:
         return {}
-    limits = as_vector(b, b_name, len(matrix), infinite=b_name == "b")
+    limits = as_vector(b, b_name, matrix.shape[0], infinite=b_name == "b")
     if (limits == -np.inf).any():
         raise EmptySetError(f"the set is empty: {b_name} contains −inf")
     return {A_name: matrix, b_name: limits}
+
+
+def _diagonal_blocks(blocks: list[Any]) -> Any:
+    rows, columns = np.sum([block.shape for block in blocks], axis=0)
+    if rows * columns <= DENSE_ENTRIES and not any(map(sparse.issparse, blocks)):
+        return block_diag(*blocks)
+    return sparse.block_diag([sparse.coo_array(block) for block in blocks], format="csr")
 
 
 def _bound(n: int, value: Any, name: str) -> Vector:

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import SubproblemError
+from .affine import Solution
 from .arrays import Vector
 from .conic import solve_tightly
 from .linear import LinearConstraints, Multipliers
+from .optimality import all_multipliers
 from .qp import QuadraticProgram
 
 
@@ -17,12 +19,10 @@ def prox_multipliers(
 ) -> Multipliers:
     """Those of min g + ½‖· − (x − u)‖², where g gives a cvxpy expression."""
     if g is None and linear.b.size + linear.b_eq.size == 0:
-        lower, upper = u - (x - linear.lower), (x - linear.upper) - u
-        return Multipliers(np.empty(0), np.empty(0), np.maximum(lower, 0), np.maximum(upper, 0))
+        return all_multipliers(linear, Solution(x, np.empty(0)), u)
     if g is None:
-        program = QuadraticProgram(linear)
-        program.solve(x - u)
-        return program.multipliers()
+        nearest = QuadraticProgram(linear).solve_with_prices(x - u)
+        return all_multipliers(linear, nearest, u + (nearest.x - x))
 
     import cvxpy as cp
 

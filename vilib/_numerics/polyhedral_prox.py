@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .arrays import EPS, Matrix, Prox, Vector, norm
+from .arrays import EPS, Matrix, Prox, Vector, norm, stacked
 from .linear import LinearConstraints, assemble
 from .qp import QuadraticProgram
 
@@ -16,9 +16,9 @@ def l1_prox(C: LinearConstraints, weight: Vector, center: Vector) -> Prox:
     center = np.broadcast_to(center, C.lower.shape)
     lower, upper = C.lower - center, C.upper - center
     split = LinearConstraints(
-        np.hstack([C.A, -C.A]),
+        stacked([C.A, -C.A], axis=1),
         C.b - C.A @ center,
-        np.hstack([C.A_eq, -C.A_eq]),
+        stacked([C.A_eq, -C.A_eq], axis=1),
         C.b_eq - C.A_eq @ center,
         np.maximum(np.concatenate([lower, -upper]), 0),
         np.maximum(np.concatenate([upper, -lower]), 0),
@@ -54,7 +54,7 @@ def max_affine_prox(C: LinearConstraints, A: Matrix, b: Vector) -> Prox:
     unit = 10 * (np.linalg.norm(A, axis=1).max() or 1.0)
     lifted = LinearConstraints.product([C, assemble(1)])
     pieces = np.column_stack([A, np.full(len(A), -unit)])
-    epigraph = replace(lifted, A=np.vstack([lifted.A, pieces]), b=np.append(C.b, -b))
+    epigraph = replace(lifted, A=stacked([lifted.A, pieces]), b=np.append(C.b, -b))
     program = QuadraticProgram(epigraph)
 
     def prox(x: Vector, step: float) -> Vector:

@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import SubproblemError
 from .arrays import Matrix, Prox, Vector, norm
 from .mixing import Mixer
+from .pulse import pulse
 
 # Errors are relative to the point. It aims for rounding, and accepts what cvxpy's proxes give.
 _AIM, _ACCEPTED = 1e-15, 1e-10
@@ -44,6 +45,7 @@ class SplitProx:
         least = milestone = math.inf
         idle = 0
         while least > _AIM and idle < (_PATIENCE_NEAR if least <= _ACCEPTED else _PATIENCE_FAR):
+            pulse()
             copies, forces = self._round(x, step, y + forces / stiffness, stiffness)
             y = copies.mean(axis=0)
             apart, unbalanced = norm((copies - y).ravel()), norm(x - y - forces.sum(axis=0))

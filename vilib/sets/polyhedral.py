@@ -12,6 +12,7 @@ from .._numerics.arrays import (
     as_vector,
     common_dimension,
     norm,
+    row_norms,
 )
 from .._numerics.linear import LinearConstraints, assemble, checked_rows
 from .._numerics.qp import QuadraticProgram
@@ -23,10 +24,12 @@ from .simple import Box
 class Polyhedron(ConvexSet):
     """{x : A x ≤ b, A_eq x = b_eq, lower ≤ x ≤ upper}. Every part is optional.
 
-    Zero, repeated and dependent rows are fine; an empty polyhedron is refused at once. The
-    projection is an active-set solve by daqp, warm-started from the previous one. It works on
-    dense matrices, so it suits up to a few thousand variables.
+    Sparse matrices stay sparse. Zero, repeated and dependent rows are fine. An empty polyhedron
+    is refused at once, on a certificate that was checked. Each projection is exact to rounding,
+    and starts from the constraints that bound in the previous one.
     """
+
+    _nearest_origin: Vector | None = None
 
     def __init__(
         self,
@@ -47,30 +50,35 @@ class Polyhedron(ConvexSet):
         self.A, self.b, self.A_eq, self.b_eq = c.A, c.b, c.A_eq, c.b_eq
         self.lower, self.upper = c.lower, c.upper
         self._box = box
-        # An equality is two inequalities.
-        self._normals = np.vstack([c.A, c.A_eq, -c.A_eq])
-        self._limits = np.concatenate([c.b, c.b_eq, -c.b_eq])
-        lengths = np.linalg.norm(self._normals, axis=1)
-        self._lengths = np.where(lengths > 0, lengths, 1.0)
-        self.project(np.zeros(n))  # Raises if the set is empty.
+        self._nearest_origin = self._program().check()
 
     def make_projection(self, n: int) -> VectorMap:
-        return QuadraticProgram(self._description).project
+        return self._program().fresh(self._nearest_origin).project
 
     def distance_outside(self, x: Vector) -> float:
-        distances = (self._normals @ x - self._limits) / self._lengths
+        lengths = self._workspace("lengths", lambda: row_norms(self._description.rows()))
+        distances = self._excesses(x)[0] / np.where(lengths > 0, lengths, 1.0)
         return float(distances.max(initial=self._box.worst_constraint(x)[0]))
 
     def worst_constraint(self, x: Vector) -> tuple[float, Vector]:
-        bound = self._box.worst_constraint(x)
-        values = self._normals @ x - self._limits
+        bound, (values, signs) = self._box.worst_constraint(x), self._excesses(x)
         if values.max(initial=-np.inf) <= bound[0]:
             return bound
-        worst = np.argmax(values)
-        return float(values[worst]), self._normals[worst]
+        worst = int(np.argmax(values))
+        row = self._description.rows()[worst : worst + 1]
+        return float(values[worst]), signs[worst : worst + 1] @ row
 
     def as_linear(self, n: int) -> LinearConstraints:
         return self._description
+
+    def _program(self) -> QuadraticProgram:
+        return self._workspace("program", lambda: QuadraticProgram(self._description))
+
+    def _excesses(self, x: Vector) -> tuple[Vector, Vector]:
+        """By how much x breaks each row, and −1 for an equation that it falls short of, else 1."""
+        values = self._description.rows() @ x - self._description.limits()
+        signs = np.where((values < 0) & (np.arange(values.size) >= self.b.size), -1.0, 1.0)
+        return signs * values, signs
 
 
 class _OneRow(ConvexSet):

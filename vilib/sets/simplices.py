@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from .._numerics.arrays import (
     Vector,
@@ -11,7 +12,7 @@ from .._numerics.arrays import (
     common_dimension,
     length_of,
 )
-from .._numerics.linear import LinearConstraints, assemble
+from .._numerics.linear import DENSE_ENTRIES, LinearConstraints, assemble
 from ..errors import EmptySetError
 from .base import ConvexSet
 
@@ -51,5 +52,7 @@ class Simplices(ConvexSet):
         return project
 
     def as_linear(self, n: int) -> LinearConstraints:
-        sums = np.repeat(np.eye(self.sizes.size), self.sizes, axis=1)
-        return assemble(n, lower=0.0, A_eq=sums, b_eq=self.totals)
+        starts = np.append(0, np.cumsum(self.sizes))
+        sums = sparse.csr_array((np.ones(n), np.arange(n), starts))
+        small = self.sizes.size * n <= DENSE_ENTRIES
+        return assemble(n, lower=0.0, A_eq=sums.toarray() if small else sums, b_eq=self.totals)

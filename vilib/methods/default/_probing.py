@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 
 from ..._core.oracle import Oracle
+from ..._numerics import memory
 from ..._numerics.arrays import Matrix, Vector, norm
 from ...errors import NonFiniteError
 from ...sets import Box
@@ -48,6 +49,7 @@ def coordinate_steps(oracle: Oracle, x: Vector, u: Vector) -> Vector | None:
 
 def difference_jacobian(oracle: Oracle, x: Vector, u: Vector) -> Matrix:
     """The Jacobian by one-sided differences, along the directions in which C allows a move."""
+    memory.require(40.0 * x.size**2, f"a dense Jacobian by differences in {x.size:,} variables")
     lengths = 1e-7 * np.maximum(np.abs(x), 1e-3 * (np.abs(x).max() or 1.0))
     moves, changes = np.zeros((2, x.size, x.size))
     for i, length in enumerate(lengths):

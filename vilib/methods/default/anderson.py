@@ -5,7 +5,7 @@ from collections.abc import Generator
 from itertools import count
 from typing import Any
 
-from ..._core.oracle import Oracle, Step, Steps
+from ..._core.oracle import DefaultStep, Oracle, Steps
 from ..._numerics.arrays import EPS, Vector, as_number, norm
 from ..._numerics.mixing import Mixer
 from ...errors import NonFiniteError
@@ -38,7 +38,7 @@ class Anderson(BuiltIn):
 
     def run(
         self, oracle: Oracle, x: Vector, *, patience: float, rescale: bool
-    ) -> Generator[Step, None, None]:
+    ) -> Generator[DefaultStep, None, None]:
         """Step until rounding prevails or `patience` steps fail to gain a digit.
 
         With `rescale`, each coordinate gets a step of its own where C and g allow it.
@@ -81,7 +81,7 @@ class Anderson(BuiltIn):
                 y, residual = extragradient.predict(x, u)
                 lowest = residual
             lowest = min(lowest, residual)
-            yield Step(x, answer=x, step=extragradient.step, accelerated=accelerated)
+            yield DefaultStep(x, step=extragradient.step, accelerated=accelerated)
             if residual < milestone / 10:
                 milestone, milestone_at, extragradient.blocked = residual, k, None
             negligible = negligible + 1 if norm(x - y) <= 4 * EPS * norm(x) else 0

@@ -9,12 +9,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..._core.oracle import Oracle, Step, Steps
+from ..._core.oracle import DefaultStep, Oracle, Steps
 from ..._core.problem import Problem
+from ..._numerics.affine import Solution
 from ..._numerics.arrays import Vector, norm
-from ..._numerics.linearised import newton_point, row_weights
+from ..._numerics.linearised import Tangent, fills_in, newton_points, row_weights
+from ..._numerics.small_qp import suits_daqp
 from ...errors import NonFiniteError
-from ...sets import Box
+from ...sets import Box, Polyhedron
 from .._base import BuiltIn
 from ._probing import difference_jacobian, finite_start
 
@@ -28,22 +30,35 @@ class _Point:
     u: Vector
 
 
-def has_jacobian(problem: Problem) -> bool:
+def constant_term(problem: Problem) -> Vector | None:
+    """q, if F is Mx + q and M is a matrix that Newton's method will use."""
     F = problem.F.as_affine()
-    explicit = F is not None and not isinstance(F.M, LinearOperator)
-    return explicit or problem.jacobian is not None
+    explicit = F is not None and not isinstance(F.M, LinearOperator) and problem.jacobian is None
+    return F.q if F is not None and explicit else None
+
+
+def has_jacobian(problem: Problem) -> bool:
+    return problem.jacobian is not None or constant_term(problem) is not None
+
+
+def is_cold_and_costly(problem: Problem, x0: Vector) -> bool:
+    """Whether Newton's step makes no use of x0, and costs no more than one projection."""
+    C = problem.C
+    large = isinstance(C, Polyhedron) and not suits_daqp(C.as_linear(x0.size))
+    return large and problem.g is None and constant_term(problem) is not None and not x0.any()
 
 
 class Newton(BuiltIn):
     """Josephy's Newton method with a line search, on a box or polyhedron, for g = 0.
 
-    Each step solves the problem with F replaced by its tangent, by active sets, daqp or an
-    interior-point method, so an affine problem takes one step. The Jacobian may be dense or
-    sparse; if there is none, differences inside C estimate it at the price of n calls of F. Used
-    alone it ends as stalled when progress stops; `Automatic` then turns to `Anderson`.
+    Each step solves the problem with F replaced by its tangent, by active sets, an interior-point
+    method or pivoting, so an affine problem takes one step. The Jacobian may be dense or sparse;
+    if there is none, differences inside C estimate it at the price of n calls of F. Used alone it
+    ends as stalled when progress stops; `Automatic` then turns to `Anderson`.
     """
 
     _takes_g = False
+    ignores_start = staticmethod(is_cold_and_costly)
 
     def validate(self, problem: Problem, x0: Vector) -> None:
         super().validate(problem, x0)
@@ -51,31 +66,45 @@ class Newton(BuiltIn):
             raise ValueError("Newton needs a single-valued F on a box or a polyhedron")
 
     def __call__(self, oracle: Oracle, x: Vector) -> Steps:
+        return self.run(oracle, x)
+
+    def run(
+        self, oracle: Oracle, x: Vector, *, again: bool = False, thrifty: bool = False
+    ) -> Steps:
+        """With `again`, skip whatever does not depend on x. With `thrifty`, return None at once
+        rather than factorise a Jacobian that fills in."""
         C = oracle.problem.C.as_linear(x.size)
         assert C is not None
+        prices = np.zeros(C.b.size + C.b_eq.size)
+        if (q := constant_term(oracle.problem)) is not None:
+            J, x = oracle.jacobian(x), x.clip(C.lower, C.upper)
+            if thrifty and fills_in(J):
+                return None
+            tangent = Tangent(J, oracle.F(x), Solution(x, prices), q)
+            # F is its own tangent, so each solution for the tangent is offered as the answer.
+            for solution in newton_points(tangent, C, nearby_only=again):
+                yield DefaultStep(solution.x, solution, step=1.0)
+            return "no solution was found, by interior points or by pivoting"
         point = champion = _Point(*finite_start(oracle, x))
         earlier: deque[_Point] = deque(maxlen=3)
-        exact, idle = oracle.problem.F.as_affine() is not None, 0
+        idle = 0
         while idle < _PATIENCE:
             J = _jacobian(oracle, point)
             if J is None:
                 return "the Jacobian is not finite"
+            if thrifty and not earlier and fills_in(J):
+                return None
             weights = row_weights(J)
-            target = newton_point(J, point.u, point.x, C, weights)
-            if target is None:
-                return "no solution of the linearised problem was found"
-            if exact:
-                # The tangent is F itself, so the target is probably the answer.
-                yield Step(target, answer=target, step=1.0)
-                point, exact = _Point(target, oracle.F(target)), False
-                continue
+            tangent = Tangent(J, point.u, Solution(point.x, prices), None, weights)
             merit = _merit(oracle, weights)
             earlier.append(point)
-            found = _line_search(oracle, merit, earlier, target)
-            if found is None:
-                return "the line search made no progress"
-            point, length = found
-            yield Step(point.x, answer=point.x, step=length)
+            for target in newton_points(tangent, C, insist=idle >= _PATIENCE / 2):
+                if (found := _line_search(oracle, merit, earlier, target.x)) is not None:
+                    break
+            else:
+                return "no Newton step was found that makes progress"
+            (point, length), prices = found, target.prices
+            yield DefaultStep(point.x, step=length)
             champion, idle = (
                 (point, 0) if merit(point) < merit(champion) / 2 else (champion, idle + 1)
             )
