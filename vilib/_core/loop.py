@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,8 +82,8 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules, *, trace: boo
                 raise error from None
             status, message = Status.STALLED, reason
         if unmeasured and not monitor.placed:
-            with listening(lambda: None), suppress(SubproblemError):
-                monitor.place()
+            with listening(lambda: None):
+                monitor.start(measured=status not in (Status.TIME_LIMIT, Status.INTERRUPTED))
         # Where F jumps, a smaller residual does not mean a better point.
         unranked = _may_jump(problem, method) and monitor.latest.residual < math.inf
         as_left = status is Status.STOPPING_RULE or (unranked and status in _CUT_SHORT)

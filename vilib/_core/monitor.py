@@ -44,16 +44,16 @@ class Monitor:
         #: Whether `best` solves an affine problem, and rounding alone keeps it from the tolerance.
         self.at_rounding = False
 
-    def place(self) -> None:
+    def start(self, *, measured: bool = True) -> None:
         """Make the start's projection the answer, until there is a better one."""
-        self.best = self.latest = self.best._replace(x=self._project(self.best.x))
-        self.placed = True
-
-    def start(self) -> None:
-        # A method may get by without the start's projection. If not, it meets the same error.
+        # A method may get by without that projection. If not, it meets the same error.
         with suppress(SubproblemError):
-            self.place()
-            self.best = self.latest = self._measure(self.best.x)
+            x = self._project(self.x)
+            self.placed = True
+            self.best = self.latest = Candidate(math.inf, x, self.best.u)
+            self.best = self.latest = (
+                self._measure(x) if measured else Candidate(math.inf, x, self._F(x))
+            )
         self._record()
 
     def observe(self, step: Step) -> None:

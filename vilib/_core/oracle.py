@@ -134,7 +134,9 @@ class Oracle:
                 return affine.M
             raise ValueError("this method needs jacobian= or an Affine operator")
         matrix = self.problem.jacobian(x.copy())
-        if not sparse.issparse(matrix):
+        if type(matrix) is np.ndarray and matrix.dtype == np.float64 and matrix.ndim == 2:
+            matrix = matrix.copy()
+        elif not sparse.issparse(matrix):
             matrix = np.atleast_2d(real_array(matrix, "jacobian(x)"))
         if matrix.shape != (x.size, x.size):
             raise ValueError(f"jacobian(x) has shape {matrix.shape}, but x has length {x.size}")

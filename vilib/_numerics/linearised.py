@@ -37,7 +37,7 @@ class InfeasibleError(Exception):
 
 def fills_in(J: Any) -> bool:
     """Whether one factorisation of J takes seconds, and longer than thousands of products."""
-    if not sparse.issparse(J) or J.shape[0] ** 3 / 3 <= _SECONDS:
+    if J.shape[0] ** 3 / 3 <= _SECONDS or not sparse.issparse(J):
         return False
     limit, J = max(_SECONDS, _PRODUCTS * J.nnz), J.tocoo()
     diagonal = np.arange(J.shape[0])
@@ -51,7 +51,7 @@ def fills_in(J: Any) -> bool:
 def row_weights(J: Any) -> Vector:
     """The reciprocal size of each row, which converts F into the units of x."""
     sizes = abs(J).sum(axis=1)
-    if not sizes.all():
+    if np.count_nonzero(sizes) < sizes.size:
         sizes = np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1.0)
     return 1 / sizes
 
@@ -69,7 +69,8 @@ def newton_points(
     affine = q is not None
     if SmallStep.suits(J, C):
         small = SmallStep(J, u, at.x, C, row_weights(J) if weights is None else weights)
-        yield from small.solutions(shifted=not (affine or insist))
+        if (found := small.solution(shifted=not (affine or insist))) is not None:
+            yield found
     q = u - J @ at.x if q is None else q
     problem = AffineProblem(J, C, q)
     # Without multipliers to start from, there is no telling which rows bind.

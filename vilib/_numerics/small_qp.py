@@ -90,11 +90,11 @@ class ActiveSetProgram:
 
     def _run(self, model: daqp.Model) -> Vector | None:
         self._model = None
-        for _ in range(self._stretches):
-            z, _, flag, info = model.solve()
-            if flag != _OUT_OF_STEPS:
-                break
+        z, _, flag, info = model.solve()
+        stretches = self._stretches
+        while flag == _OUT_OF_STEPS and (stretches := stretches - 1):
             pulse()
+            z, _, flag, info = model.solve()
         if flag <= 0:
             return None
         self._model, self._duals, z = model, info["lam"], z * self.scale

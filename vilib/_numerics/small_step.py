@@ -1,10 +1,8 @@
 """Newton's step for a dense Jacobian, by the two active-set methods that cost least to start."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .affine import Solution
 from .arrays import Matrix, Vector, norm
@@ -35,25 +33,31 @@ class SmallStep:
             return False
         return not rows or (n <= _DAQP_VARIABLES and rows <= _DAQP_ROWS and suits_daqp(C))
 
-    def solutions(self, *, shifted: bool) -> Iterator[Solution]:
+    def solution(self, *, shifted: bool) -> Solution | None:
         """With `shifted`, a matrix that is not monotone on a box is made so."""
-        M, n, on_box = self._M, self._x.size, not self._C.b.size + self._C.b_eq.size
-        if on_box and (move := self._active_set()) is not None:
-            yield self._landed(move, np.empty(0))
-        elif n <= _DAQP_VARIABLES:
-            symmetric = (M + M.T) / 2
-            if is_definite(symmetric - 1e-7 * np.eye(n)):
-                yield from self._daqp(M)
-            elif shifted and on_box and (curvature := least_eigenvalue(symmetric)) < -1e-5:
-                yield from self._daqp(M - 1.1 * curvature * np.eye(n))
+        M, n = self._M, self._x.size
+        if not (self._C.b.size or self._C.b_eq.size) and (move := self._active_set()) is not None:
+            return self._landed(move, self._C.b)
+        if n > _DAQP_VARIABLES:
+            return None
+        symmetric, identity = (M + M.T) / 2, np.eye(n)
+        if is_definite(symmetric - 1e-7 * identity):
+            return self._daqp(M)
+        # Rows can hide the directions in which M is not monotone, so with them it is not shifted.
+        if not shifted or self._C.b.size or self._C.b_eq.size:
+            return None
+        curvature = least_eigenvalue(symmetric)
+        return self._daqp(M - 1.1 * curvature * identity) if curvature < -1e-5 else None
 
     def _active_set(self) -> Vector | None:
         """Guess which bounds bind, solve for the rest, and repeat until the guess holds."""
         M, q, lower, upper = self._M, self._q, self._lower, self._upper
-        trial, seen = -q, set()
+        trial, seen, large = -q, set(), q.size > _DENSE_VARIABLES
+        point = np.minimum(np.maximum(trial, lower), upper)
         for _ in range(_PASSES):
-            pulse()
-            x = np.minimum(np.maximum(trial, lower), upper)
+            if large:
+                pulse()
+            x = point
             (free,) = (x == trial).nonzero()
             x[free] = 0.0
             if (guess := x.tobytes() + free.tobytes()) in seen:
@@ -62,8 +66,8 @@ class SmallStep:
             if free.size:
                 if (solve := factorize(M.take(free, 0).take(free, 1))) is None:
                     return None
-                x[free] = -solve((M @ x + q)[free])
-            u = M @ x + q
+                x[free] = -solve((M.dot(x) + q)[free])
+            u = M.dot(x) + q
             trial = x - u
             trial[free] = x[free]
             point = np.minimum(np.maximum(trial, lower), upper)
@@ -72,24 +76,27 @@ class SmallStep:
                 return point if norm(u[free]) <= 1e-6 * norm(q) else None
         return None
 
-    def _daqp(self, M: Matrix) -> Iterator[Solution]:
+    def _daqp(self, M: Matrix) -> Solution | None:
         C, n, rows = self._C, self._x.size, self._C.rows()
-        rows = rows.toarray() if sparse.issparse(rows) else rows
-        limits, rows = C.limits() - rows @ self._x, rows * self._scale
-        lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-        kept = (lengths > 0) & (limits < np.inf)
-        equal, lengths = (np.arange(kept.size) >= C.b.size)[kept], lengths[kept]
-        limits, rows = limits[kept] / lengths, rows[kept]
-        rows /= lengths[:, None]
+        rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
+        lower, upper, lengths = self._lower, self._upper, C.b
+        if len(rows):
+            limits, rows = C.limits() - rows @ self._x, rows * self._scale
+            lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+            idle = lengths == 0
+            lengths[idle], limits[idle] = 1.0, np.inf
+            rows /= lengths[:, None]
+            limits /= lengths
+            equal = (np.arange(limits.size) >= C.b.size) & ~idle
+            lower = np.concatenate([lower, np.where(equal, limits, -np.inf)])
+            upper = np.concatenate([upper, limits])
         size = np.abs(self._q).max() or 1.0  # daqp's tolerances are absolute.
-        upper = np.concatenate([self._upper, limits]) / size
-        lower = np.concatenate([self._lower, np.where(equal, limits, -np.inf)]) / size
-        if (found := solve_unsymmetric(M, self._q / size, rows, lower, upper, 1e-13)) is not None:
-            move, duals = found
-            prices = np.zeros(kept.size)
-            prices[kept] = size * duals[n:] / lengths
-            move = np.where(duals[:n] < 0, -np.inf, np.where(duals[:n] > 0, np.inf, size * move))
-            yield self._landed(move, prices)
+        found = solve_unsymmetric(M, self._q / size, rows, lower / size, upper / size, 1e-13)
+        if found is None:
+            return None
+        move, duals = size * found[0], found[1]
+        np.putmask(move, duals[:n], duals[:n] * np.inf)
+        return self._landed(move, duals[n:] * (size / lengths))
 
     def _landed(self, move: Vector, prices: Vector) -> Solution:
         """A variable that moved to its bound lands on it exactly."""

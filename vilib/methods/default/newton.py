@@ -16,6 +16,7 @@ from ..._numerics.arrays import Vector, norm
 from ..._numerics.linearised import Tangent, fills_in, newton_points, row_weights
 from ..._numerics.small_qp import suits_daqp
 from ...errors import NonFiniteError
+from ...operators import Affine
 from ...sets import Box, Polyhedron
 from .._base import BuiltIn
 from ._probing import difference_jacobian, finite_start
@@ -30,22 +31,21 @@ class _Point:
     u: Vector
 
 
-def constant_term(problem: Problem) -> Vector | None:
-    """q, if F is Mx + q and M is a matrix that Newton's method will use."""
+def explicit_affine(problem: Problem) -> Affine | None:
+    """F as Mx + q, if M is a matrix."""
     F = problem.F.as_affine()
-    explicit = F is not None and not isinstance(F.M, LinearOperator) and problem.jacobian is None
-    return F.q if F is not None and explicit else None
+    return None if F is None or isinstance(F.M, LinearOperator) else F
 
 
 def has_jacobian(problem: Problem) -> bool:
-    return problem.jacobian is not None or constant_term(problem) is not None
+    return problem.jacobian is not None or explicit_affine(problem) is not None
 
 
 def is_cold_and_costly(problem: Problem, x0: Vector) -> bool:
     """Whether Newton's step makes no use of x0, and costs no more than one projection."""
     C = problem.C
     large = isinstance(C, Polyhedron) and not suits_daqp(C.as_linear(x0.size))
-    return large and problem.g is None and constant_term(problem) is not None and not x0.any()
+    return large and problem.g is None and explicit_affine(problem) is not None and not x0.any()
 
 
 class Newton(BuiltIn):
@@ -76,11 +76,12 @@ class Newton(BuiltIn):
         C = oracle.problem.C.as_linear(x.size)
         assert C is not None
         prices = np.zeros(C.b.size + C.b_eq.size)
-        if (q := constant_term(oracle.problem)) is not None:
-            J, x = oracle.jacobian(x), x.clip(C.lower, C.upper)
-            if thrifty and fills_in(J):
+        if (F := explicit_affine(oracle.problem)) is not None:
+            if thrifty and fills_in(F.M):
                 return None
-            tangent = Tangent(J, oracle.F(x), Solution(x, prices), q)
+            oracle.jacobian_calls += 1
+            x = x.clip(C.lower, C.upper)
+            tangent = Tangent(F.M, oracle.F(x), Solution(x, prices), F.q)
             # F is its own tangent, so each solution for the tangent is offered as the answer.
             for solution in newton_points(tangent, C, nearby_only=again):
                 yield DefaultStep(solution.x, solution, step=1.0)
@@ -119,9 +120,10 @@ def _jacobian(oracle: Oracle, point: _Point) -> Any:
             J = difference_jacobian(oracle, point.x, point.u)
     except ArithmeticError:
         return None
-    if sparse.issparse(J):
-        J = sparse.csr_array(J, dtype=float)
-    return J if np.isfinite(J.data if sparse.issparse(J) else J).all() else None
+    if isinstance(J, np.ndarray):
+        return J if np.isfinite(J).all() else None
+    J = sparse.csr_array(J, dtype=float)
+    return J if np.isfinite(J.data).all() else None
 
 
 def _line_search(
