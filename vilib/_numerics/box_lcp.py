@@ -62,7 +62,8 @@ class BoxLCP(NamedTuple):
     def origin(self) -> tuple[Vector, float]:
         """The point of the box nearest to 0, and a first estimate of the solution's size."""
         w = self.clip(np.zeros(self.q.size))
-        pull = np.abs(self.clip(w - self.force(w)) - w).max()
+        # A long row is balanced by a small move in each of its unknowns.
+        pull = np.abs(self.clip(w - self.force(w) / self.matrix.row_sizes) - w).max()
         return w, float(max(pull, 1e-3 * np.abs(w).max())) or 1.0
 
     def guess(self, w: Vector) -> Guess:

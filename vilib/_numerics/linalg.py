@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs, dgetrf, dgetrs, dposv, dpotrf, dsyev
-from scipy.sparse.csgraph import structural_rank
-from scipy.sparse.linalg import LinearOperator, eigsh, splu
+from scipy.sparse.linalg import LinearOperator, eigsh, spilu
 
 from .arrays import Matrix, Vector, VectorMap
 
@@ -13,17 +12,23 @@ from .arrays import Matrix, Vector, VectorMap
 def factorize(M: Any) -> VectorMap | None:
     """A solver for Mx = b, or None if M is singular."""
     if not isinstance(M, np.ndarray):
-        M = M.tocsc()
-        M.eliminate_zeros()
-        # SuperLU writes out of bounds if a column has no entry left to pivot on.
-        if structural_rank(M) < M.shape[0]:
-            return None
-        try:
-            return splu(M).solve
-        except RuntimeError:
-            return None
+        return sparse_lu(M.tocsc(), on_diagonal=False)
     factors, pivots, singular = dgetrf(M)
     return None if singular else lambda b: dgetrs(factors, pivots, b)[0]
+
+
+def sparse_lu(M: Any, *, on_diagonal: bool) -> VectorMap | None:
+    """Likewise for a CSC matrix. `on_diagonal` keeps its order, and exchanges no rows."""
+    order, threshold = ("NATURAL", 0.0) if on_diagonal else ("COLAMD", 1.0)
+    options = {"SymmetricMode": on_diagonal, "Equil": False, "RowPerm": "NOROWPERM"}
+    # This is the incomplete factorisation, told to drop nothing. The complete one is faster, but
+    # on a singular matrix it goes on without a pivot, and can crash the process.
+    try:
+        return spilu(M, 0.0, 4.0, 0, order, threshold, 1, 4, options).solve
+    except RuntimeError as error:
+        if "malloc" in str(error).lower():
+            raise MemoryError("in a sparse factorisation") from None
+        return None
 
 
 def factorize_band(diagonals: Matrix, shift: Vector, free: Vector) -> VectorMap | None:

@@ -7,18 +7,15 @@ from typing import Any
 import numpy as np
 import qdldl
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from . import memory
 from .arrays import EPS, Vector, VectorMap, norm
-from .linalg import factorize, factorize_band
+from .linalg import factorize, factorize_band, sparse_lu
 from .ordering import Cost, Ordering
 from .pulse import pulse
 
 # Two factors with their indices, and the room that SuperLU takes as it grows them.
 _BYTES_PER_ENTRY = 40
-#: Up to this many multiplications, a factorisation is quicker without SuperLU's dense blocks.
-LIGHT_WORK = 2e8
 # Up to this many diagonals on each side, LAPACK's band solver is several times faster.
 _BAND_WIDTH = 8
 #: Up to this size, even row exchanges that fill the whole matrix take no more than a gigabyte.
@@ -44,6 +41,7 @@ class ShiftedMatrix:
         self._row_lengths = np.diff(M.indptr) if sparse.issparse(M) else np.count_nonzero(M, axis=1)
         #: By about this factor, rounding adds up over the terms of each row.
         self.accumulation = np.sqrt(1.0 + self._row_lengths)
+        self.row_sizes = np.maximum(self.magnitudes @ np.ones(self.size), 1.0)
         self._latest: tuple[Vector, VectorMap | None] | None = None
 
     def cost(self, enough: Cost) -> Cost:
@@ -75,12 +73,10 @@ class ShiftedMatrix:
     def _factorize(self) -> Callable[[Vector, Vector], VectorMap | None]:
         entries = self.cost(Cost(2e7, np.inf)).entries
         work = f"factorising a matrix in {self.size:,} unknowns"
-        memory.require(_BYTES_PER_ENTRY * entries, work)
+        memory.require(_BYTES_PER_ENTRY * entries / (1 if self._signs is None else 2), work)
         if not sparse.issparse(self.M):
             return self._dense
-        if self._signs is not None and self.cost(Cost(np.inf, LIGHT_WORK)).work <= LIGHT_WORK:
-            return self._symmetric(self._signs)
-        return self._sparse()
+        return self._sparse() if self._signs is None else self._symmetric(self._signs)
 
     def _symmetric(self, signs: Vector) -> Callable[[Vector, Vector], VectorMap | None]:
         n, (rows, columns) = self.size, self._entries
@@ -171,11 +167,7 @@ class PivotedMatrix(ShiftedMatrix):
 
 def _on_diagonal(values: Vector, rows: Vector, starts: Vector) -> VectorMap | None:
     matrix = sparse.csc_array((values, rows, starts), shape=(starts.size - 1,) * 2)
-    options = {"SymmetricMode": True, "Equil": False}
-    try:
-        return splu(matrix, "NATURAL", 0.0, relax=1, panel_size=4, options=options).solve
-    except RuntimeError:
-        return None
+    return sparse_lu(matrix, on_diagonal=True)
 
 
 def _among(chosen: Vector, solve: VectorMap | None) -> VectorMap | None:

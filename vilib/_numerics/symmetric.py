@@ -9,14 +9,13 @@ from .arrays import Vector
 from .box_lcp import BoxLCP, Guess
 from .ordering import Cost
 from .pulse import pulse
-from .shifted import LIGHT_WORK
 
 # Nothing can interrupt piqp, so it gets about a second's worth of multiplications. A step costs
 # one factorisation, and this many more for each unknown.
 _BUDGET, _PER_UNKNOWN = 4e9, 400
-# Beyond this size the cost of a loop in Python is lost in that of its arrays.
-_MOST_UNKNOWNS = 50_000
-_MOST_STEPS = 200
+# On a long and narrow band, a loop in Python is as quick.
+_LONG, _NARROW = 50_000, 20
+_MOST_STEPS, _MOST_WORK = 200, _BUDGET / 20
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-12, 1e-11
 # A limit this many times further than the solution's first estimate is left to the polish.
 _DISTANT = 1e12
@@ -28,15 +27,16 @@ def piqp_guess(lcp: BoxLCP, *, optimal: bool = True) -> Guess | None:
     Unless the point must be `optimal`, piqp stops once it is feasible.
     """
     n, size = lcp.variables, lcp.q.size
-    if size > _MOST_UNKNOWNS:
+    if (work := _PER_UNKNOWN * size) > _MOST_WORK:
         return None
-    if (work := lcp.matrix.cost(Cost(np.inf, LIGHT_WORK)).work) > LIGHT_WORK:
+    fill = lcp.matrix.cost(Cost(np.inf, _MOST_WORK - work)).work
+    if (work := work + fill) > _MOST_WORK or (size > _LONG and fill < _NARROW * size):
         return None
     import piqp
 
     solver, scale = piqp.SparseSolver(), lcp.origin()[1]
     settings = solver.settings
-    settings.max_iter = int(min(_MOST_STEPS, _BUDGET / (work + _PER_UNKNOWN * size)))
+    settings.max_iter = int(min(_MOST_STEPS, _BUDGET / work))
     settings.eps_abs = settings.eps_rel = _TOLERANCE if optimal else _ROUGH_TOLERANCE
     settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = _TOLERANCE
     settings.preconditioner_iter = 0  # The problem is scaled already.

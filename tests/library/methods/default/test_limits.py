@@ -141,6 +141,12 @@ def test_the_price_of_a_large_simplex():
     assert prices.equality == pytest.approx([1 - 1 / N], abs=1e-12)
 
 
+def assert_runs_silently(script, folder):
+    command = [sys.executable, "-c", textwrap.dedent(script)]
+    run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert (run.returncode, run.stdout, run.stderr) == (0, "", "")
+
+
 def test_singular_matrices_neither_crash_nor_print(root):
     script = """
         import numpy as np
@@ -157,7 +163,24 @@ def test_singular_matrices_neither_crash_nor_print(root):
             result = on_box(M - M.T * (seed % 2), -M @ x, lower).solve(time_limit=0.5)
             assert np.isfinite(result.x).all()
     """
-    run = subprocess.run(
-        [sys.executable, "-c", textwrap.dedent(script)], cwd=root, capture_output=True, text=True
-    )
-    assert (run.returncode, run.stdout, run.stderr) == (0, "", "")
+    assert_runs_silently(script, root)
+
+
+def test_a_singular_factorisation_does_not_crash(root):
+    # SuperLU's complete factorisation crashes on some of these.
+    script = """
+        import numpy as np
+        from scipy import sparse
+        from vilib._numerics.linalg import sparse_lu
+
+        rng, singular = np.random.default_rng(0), 0
+        for k in range(1500):
+            n = int(rng.integers(3, 120))
+            M = sparse.random_array((n, n), density=rng.uniform(1, 3) / n, rng=rng, format="csc")
+            M.data = rng.choice([-1.0, 1.0], M.nnz)
+            M = (M + M.T * (k % 2) + 1e-300 * sparse.eye_array(n)).tocsc()
+            M.data[abs(M.data) < 1] = 0
+            singular += sparse_lu(M, on_diagonal=k % 3 > 0) is None
+        assert 0 < singular < 1500
+    """
+    assert_runs_silently(script, root)
