@@ -6,15 +6,13 @@ import numpy as np
 
 from .._numerics.affine import Solution
 from .._numerics.arrays import EPS, Vector, norm
-from .._numerics.optimality import priced_residual
+from .._numerics.optimality import holds_to_rounding, priced_residual
 from ..functions import ConvexFunction
 from ..operators import Operator
 from ..sets import Box, ConvexSet, LinearConstraints
 from .prox import exact_prox
 
 _SEARCH_STEPS = 8
-# How many units of rounding a residual may hold, and still be nothing else.
-_ROUNDINGS = 100
 
 
 class Certifier:
@@ -44,12 +42,11 @@ class Certifier:
         residual = priced_residual(self._linear(solution.x), solution, u, tol)
         return max(residual, EPS / 4 * norm(solution.x))
 
-    def rounding(self, x: Vector) -> float:
-        """The residual that rounding alone can cause at x, for F = Mx + q on a polyhedron."""
-        F, C = self._F.as_affine(), self._linear(x)
+    def holds_to_rounding(self, solution: Solution, tol: float) -> bool:
+        """Whether nothing but rounding keeps a solution for F = Mx + q from meeting tol."""
+        F = self._F.as_affine()
         assert F is not None
-        terms = (abs(F.M) @ np.abs(x) + np.abs(F.q)) * ((C.lower < x) & (x < C.upper))
-        return _ROUNDINGS * EPS * (norm(terms) + norm(x))
+        return holds_to_rounding(F.M, F.q, self._linear(solution.x), solution, tol)
 
     def _linear(self, x: Vector) -> LinearConstraints:
         linear = self._C.as_linear(x.size)

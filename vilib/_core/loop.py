@@ -76,7 +76,7 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules, *, trace: boo
         except (SubproblemError, MemoryError) as error:
             reason = str(error)
             if isinstance(error, MemoryError):
-                reason = f"the problem is too large for the memory that is available ({reason})"
+                reason = "the problem is too large for the memory that is available"
                 error = TooLargeError(reason)
             if not (monitor.placed or unmeasured):
                 raise error from None

@@ -67,13 +67,14 @@ class Monitor:
         else:
             answer = x if step.answer is step.x else step.answer.copy()
         self.latest = self._measure(answer, solution)
-        exact = solution is not None and solution.exact
-        if exact or self.latest.residual <= self._oracle.tol:
+        tol = self._oracle.tol
+        if self.latest.residual <= tol:
             self.latest = self.feasible(self.latest)
-        if self.latest.residual <= self.best.residual and self.latest.residual < math.inf:
+        elif solution is not None and solution.exact and self.latest.residual < math.inf:
+            self.at_rounding = self._certify.holds_to_rounding(solution, tol)
+        better = self.latest.residual <= self.best.residual and self.latest.residual < math.inf
+        if better or self.at_rounding:
             self.best, self.placed = self.latest, True
-            if exact and self.best.residual > self._oracle.tol:
-                self.at_rounding = self.best.residual <= self._certify.rounding(self.best.x)
         self.previous, self.x = self.x, x
         self.iterations += 1
         self._record(step)

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from . import memory
 from .arrays import EPS, Vector, norm
 from .box_lcp import ROUNDING, Answer, BoxLCP, Guess
+from .compensated import product_plus
 from .interior import interior_point
 from .lemke import lemke
 from .linear import LinearConstraints
@@ -17,12 +19,18 @@ from .symmetric import piqp_guess
 
 #: The backward error up to which an answer that is not exact is still worth having.
 USABLE = 1e-9
+#: A point this many times larger than the data may be in a set by rounding alone.
+FAR = 1e6
+# The memory of the interior-point method, apart from its factors.
+_BYTES_PER_UNKNOWN, _BYTES_PER_ENTRY = 600, 100
 # LAPACK is the faster up to this size, and from this share of nonzero entries.
 _DENSE_SIZE, _DENSE_SHARE = 50, 0.2
 # Multipliers that exceed the data by this factor call for more precision.
 _CANCELLATION = 30
 # An exact solution balances the forces to this share of the data, if need be by its remainder.
 _GENUINE = 1e-9
+# Any other must balance them to this share, however large its own terms are.
+_NEARLY = 1e-6
 
 
 class Solution(NamedTuple):
@@ -85,7 +93,10 @@ class AffineProblem:
         """For a symmetric M, a point near C, if one can be had quickly."""
         lcp = self.lcp(q)
         guess = self._guess(lcp, optimal=False)
-        return None if guess is None else (lcp.clip(guess.w) * self.units)[: self._n]
+        # Far enough out, rounding hides any contradiction.
+        if guess is None or np.abs(guess.w[: self._n]).max() > FAR * lcp.origin()[1]:
+            return None
+        return (lcp.clip(guess.w) * self.units)[: self._n]
 
     def pivoted(self, q: Vector) -> Solution | None:
         """By Lemke's method."""
@@ -95,8 +106,8 @@ class AffineProblem:
     def _unscaled(self, lcp: BoxLCP, answer: Answer) -> Solution | None:
         if not answer.error <= USABLE:
             return None
-        n, d, (w, error, _) = self._n, self.units, answer
-        aim, terms = _GENUINE * lcp.origin()[1], self._matrix.magnitudes @ np.abs(w)
+        n, d, (w, error, _), size = self._n, self.units, answer, lcp.origin()[1]
+        aim, terms = _GENUINE * size, self._matrix.magnitudes @ np.abs(w)
         doubtful = EPS * terms.max() > aim / 100
         blurred = n < w.size and norm((terms / d)[:n]) > _CANCELLATION * (
             norm((lcp.q / d)[:n]) + norm((w * d)[:n])
@@ -106,6 +117,10 @@ class AffineProblem:
                 error = USABLE if doubtful else error
             elif lcp.judge(w + rest).error <= max(error, ROUNDING):
                 w = lcp.clip(w + rest)
+        if error > ROUNDING:
+            force = product_plus(self._matrix.M, w, lcp.q) if doubtful else lcp.force(w)
+            if lcp.unopposed(w, force).max() > _NEARLY * size:
+                return None
         w = w * d
         return Solution(w[:n], w[n:], error)
 
@@ -129,7 +144,10 @@ def _bordered(M: Any, C: LinearConstraints) -> Any:
     R, n = C.rows(), C.lower.size
     size = n + R.shape[0]
     entries = _count(M) + 2 * _count(R)
-    if size <= _DENSE_SIZE or entries > _DENSE_SHARE * size * size:
+    dense = size <= _DENSE_SIZE or entries > _DENSE_SHARE * size * size
+    needed = 40.0 * size * size if dense else _BYTES_PER_ENTRY * entries
+    memory.require(needed + _BYTES_PER_UNKNOWN * size, f"an affine problem in {size:,} unknowns")
+    if dense:
         K = np.zeros((size, size))
         K[:n, :n], K[n:, :n] = (p.toarray() if sparse.issparse(p) else p for p in (M, -R))
         K[:n, n:] = -K[n:, :n].T

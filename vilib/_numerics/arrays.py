@@ -31,8 +31,9 @@ def as_prox(project: VectorMap) -> Prox:
 
 def real_array(value: Any, name: str) -> Vector:
     """A dense float copy of `value`, of any shape."""
-    if sparse.issparse(value):
-        memory.require(16.0 * math.prod(value.shape), f"a dense copy of {name}")
+    if getattr(value, "ndim", 0) == 2:
+        copies = 2 if sparse.issparse(value) else 1.2
+        memory.require(copies * 8.0 * math.prod(value.shape), f"a dense copy of {name}")
     try:
         array = np.asarray(value.toarray() if sparse.issparse(value) else value)
         if value is not None and array.dtype.kind in "biufO":

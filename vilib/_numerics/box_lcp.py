@@ -13,6 +13,11 @@ ROUNDING = 8 * EPS
 _INHERITED = 1e-6
 
 
+def unopposed(x: Vector, force: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The size of each force, unless a bound takes it up."""
+    return np.maximum(force * (x > lower), -force * (x < upper))
+
+
 class Guess(NamedTuple):
     """A point, and which of its entries seem to lie at their lower and at their upper bound."""
 
@@ -56,8 +61,7 @@ class BoxLCP(NamedTuple):
         return np.minimum(np.maximum(w, self.lower), self.upper)
 
     def unopposed(self, w: Vector, force: Vector) -> Vector:
-        """The size of each force, unless a bound takes it up."""
-        return np.maximum(force * (w > self.lower), -force * (w < self.upper))
+        return unopposed(w, force, self.lower, self.upper)
 
     def origin(self) -> tuple[Vector, float]:
         """The point of the box nearest to 0, and a first estimate of the solution's size."""
@@ -89,8 +93,11 @@ class BoxLCP(NamedTuple):
         """The error of w. Terms above `largest` excuse no rounding, or any huge w would pass."""
         w = self.clip(w)
         force = self.force(w)
-        unopposed = self.unopposed(w, force)
-        sizes = np.minimum(self.sizes(w), largest)
+        unopposed, sizes = self.unopposed(w, force), self.sizes(w)
+        if sizes.max() > largest:
+            # Huge terms can cancel exactly, and take the true force with them.
+            hidden, sizes = EPS * np.maximum(sizes - largest, 0.0), np.minimum(sizes, largest)
+            unopposed = np.maximum(*(self.unopposed(w, force + s * hidden) for s in (1, -1)))
         if not np.isfinite(own_error := (unopposed / sizes).max()):
             return Answer(w)
         # A force that holds its unknown firmly against a bound says nothing about the others.

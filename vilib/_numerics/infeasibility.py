@@ -13,8 +13,10 @@ from .arrays import Vector
 from .interior import interior_point
 from .linear import LinearConstraints, assemble
 
-# A sum that is this small beside its terms counts as zero, and a contradiction must be clear of it.
-_CANCELLED, _CLEAR = 1e-14, 1e-13
+# A sum that is this small beside its terms counts as zero.
+_CANCELLED = 1e-14
+# A contradiction must be this large beside its terms, since users' data carry rounding too.
+_CLEAR = 1e-10
 _NEGLIGIBLE_WEIGHT = 1e-13
 
 
@@ -38,7 +40,7 @@ def contradicts(C: LinearConstraints, weights: Vector) -> bool:
     rows, used = C.rows(), weights != 0
     slopes, terms = rows.T @ weights, abs(rows).T @ np.abs(weights)
     corner = np.where(slopes > 0, C.lower, C.upper)
-    corner[(np.abs(slopes) <= _CANCELLED * terms) & np.isinf(corner) | (slopes == 0)] = 0.0
+    corner[np.abs(slopes) <= _CANCELLED * terms] = 0.0
     limits = C.limits()[used] * weights[used]
     margin = slopes @ corner - limits.sum()
     return bool(margin > _CLEAR * (terms @ np.abs(corner) + np.abs(limits).sum()))

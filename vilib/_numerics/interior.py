@@ -163,7 +163,7 @@ class _Path:
         stiffness = self._spread(price / slack)
         if index.size:
             # Without this the barrier would push w far out along any direction that costs nothing.
-            stiffness += self.gap / products.size * (self.tau / self._size) ** 2
+            stiffness += self.gap / products.size * np.square(self.tau / self._size)
         if (solve := matrix.solver(stiffness, self._free)) is None:
             return None
         diagonal = stiffness + 1e-15

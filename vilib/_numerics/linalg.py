@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs, dgetrf, dgetrs, dposv, dpotrf, dsyev
 from scipy.sparse.linalg import LinearOperator, eigsh, spilu
 
+from . import memory
 from .arrays import Matrix, Vector, VectorMap
 
 
@@ -20,14 +21,24 @@ def factorize(M: Any) -> VectorMap | None:
 def sparse_lu(M: Any, *, on_diagonal: bool) -> VectorMap | None:
     """Likewise for a CSC matrix. `on_diagonal` keeps its order, and exchanges no rows."""
     order, threshold = ("NATURAL", 0.0) if on_diagonal else ("COLAMD", 1.0)
-    options = {"SymmetricMode": on_diagonal, "Equil": False, "RowPerm": "NOROWPERM"}
     # This is the incomplete factorisation, told to drop nothing. The complete one is faster, but
     # on a singular matrix it goes on without a pivot, and can crash the process.
+    factors = superlu(M, order, threshold, symmetric=on_diagonal, keep_all=True)
+    return None if factors is None else factors.solve
+
+
+def superlu(M: Any, order: str, threshold: float, *, symmetric: bool, keep_all: bool) -> Any:
+    """SuperLU's incomplete factors, with all their entries or next to none. None if singular."""
+    room = 4.0 if keep_all else 1.0
+    # It prints if it cannot get its first workspace.
+    memory.require(300.0 * M.shape[0] + 30 * room * M.nnz, "a sparse factorisation")
+    options = {"SymmetricMode": symmetric, "Equil": False, "RowPerm": "NOROWPERM"}
+    dropping = (0.0, room, 0) if keep_all else (1.0, room, None)
     try:
-        return spilu(M, 0.0, 4.0, 0, order, threshold, 1, 4, options).solve
+        return spilu(M, *dropping, order, threshold, 1, 4 if keep_all else 1, options)
     except RuntimeError as error:
         if "malloc" in str(error).lower():
-            raise MemoryError("in a sparse factorisation") from None
+            raise MemoryError from None
         return None
 
 

@@ -134,10 +134,18 @@ def checked_rows(A: Any, b: Any, A_name: str, b_name: str) -> dict[str, Matrix]:
     matrix = as_dense_or_sparse(A, A_name)
     if matrix.shape[1] == 0 and np.size(b) == 0:
         return {}
+    _check_magnitudes(matrix, A_name)
     limits = as_vector(b, b_name, matrix.shape[0], infinite=b_name == "b")
     if (limits == -np.inf).any():
         raise EmptySetError(f"the set is empty: {b_name} contains −inf")
     return {A_name: matrix, b_name: limits}
+
+
+def _check_magnitudes(matrix: Any, name: str) -> None:
+    """A row whose length underflowed would pass for a row of zeros."""
+    sizes = abs(matrix) @ np.ones(matrix.shape[1])
+    if (extreme := (sizes > 1e150) | ((sizes > 0) & (sizes < 1e-150))).any():
+        raise ValueError(f"row {np.argmax(extreme)} of {name} is too large or too small to square")
 
 
 def _diagonal_blocks(blocks: list[Any]) -> Any:

@@ -15,8 +15,8 @@ from .small_step import SmallStep
 
 # The multiplications that take a few seconds, and the products that a first-order method needs.
 _SECONDS, _PRODUCTS = 1e10, 1e4
-# Minimum degree seldom beats a band by this factor, and on such a matrix it is slow itself.
-_HOPELESS = 1e3
+# Minimum degree seldom gains this factor on a wide band, and on such a matrix it is slow itself.
+_HOPELESS = 50
 
 
 class Tangent(NamedTuple):

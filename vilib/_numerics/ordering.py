@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import spilu
 
+from . import memory
 from .arrays import Vector
+from .linalg import superlu
 from .pulse import pulse
 
 # SuperLU's minimum-degree code is the faster below this size, and can take quadratic time above.
@@ -54,6 +55,7 @@ class Ordering:
     def _graph(self) -> tuple[Any, Vector, Vector]:
         """The symmetric pattern without the nearly full rows, which go last; and both groups."""
         n, rows, columns = self._n, self._rows, self._columns
+        memory.require(100.0 * rows.size, f"ordering {n:,} unknowns")
         ends = np.concatenate([rows, columns]), np.concatenate([columns, rows])
         graph = sparse.csr_array((np.ones(2 * rows.size), ends), shape=(n, n))
         crowded = np.diff(graph.indptr) > 10 * math.sqrt(n)
@@ -105,17 +107,7 @@ def _minimum_degree(graph: Any) -> Vector:
         ends = np.tile(extra, 2), np.concatenate([edges.row, edges.col])
         incidence = sparse.csc_array((np.full(2 * edges.nnz, 1e-30), ends), shape=(size, size))
         matrix, name = incidence + sparse.eye_array(size, format="csc"), "COLAMD"
-    options = {"SymmetricMode": n <= _MINIMUM_DEGREE_SIZE, "Equil": False}
-    empty = spilu(
-        matrix,
-        1.0,
-        1.0,
-        permc_spec=name,
-        diag_pivot_thresh=0,
-        relax=1,
-        panel_size=1,
-        options=options,
-    )
+    empty = superlu(matrix, name, 0.0, symmetric=n <= _MINIMUM_DEGREE_SIZE, keep_all=False)
     return np.argsort(empty.perm_c[:n])
 
 

@@ -8,16 +8,19 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..errors import EmptySetError, SubproblemError
-from .affine import AffineProblem, Solution
+from ..errors import EmptySetError, SubproblemError, TooLargeError
+from .affine import FAR, AffineProblem, Solution
 from .arrays import Matrix, Vector, norm
 from .infeasibility import is_empty
 from .linear import LinearConstraints
-from .optimality import satisfies
+from .optimality import row_distances, satisfies
 from .small_qp import ActiveSetProgram, suits_daqp
 
 # A set with a point that misses it by this many times the rounding is taken not to be empty.
 _ROUGH = 1e3
+# The most by which a projection may miss the set, relative to its size.
+_ACCEPTED = 1e-10
+_CONTRADICTION = "the set is empty: its linear constraints contradict each other"
 
 
 class QuadraticProgram:
@@ -75,36 +78,42 @@ class QuadraticProgram:
 
     def check(self) -> Vector | None:
         """Raise if the set is shown to be empty. Return the projection of 0, if that was found."""
-        origin = np.zeros(self._C.lower.size)
-        if self._daqp is None:
-            if satisfies(self._C, corner := origin.clip(self._C.lower, self._C.upper)):
-                return corner
-            # This spares the polish, which is most of the work.
-            rough = self._general().rough(origin)
-            if rough is not None and satisfies(self._C, rough, leeway=_ROUGH):
-                return None
-        elif (point := self._daqp.solve(origin, 0.0)) is not None and satisfies(self._C, point):
-            return point
+        C, daqp, origin = self._C, self._daqp, np.zeros(self._C.lower.size)
+        if satisfies(C, corner := origin.clip(C.lower, C.upper)):
+            return corner
+        with np.errstate(all="ignore"):
+            if daqp is None:
+                # This spares the polish, which is most of the work.
+                rough = self._general().rough(origin)
+                if rough is not None and satisfies(C, rough, leeway=_ROUGH):
+                    return None
+            else:
+                x = daqp.solve(origin, 0.0)
+                if x is not None and norm(x) < FAR * daqp.scale and satisfies(C, x):
+                    return x
         try:
             return self._solve_generally(origin).x.copy()
+        except TooLargeError:
+            raise
         except SubproblemError:
             return None
 
     def _solve_generally(self, v: Vector) -> Solution:
-        problem = self._general()
+        C, latest = self._C, self._latest
         with np.errstate(all="ignore"):
-            if self._latest is not None and (found := problem.near(-v, self._latest)) is not None:
-                self._latest = found
-                return found
-            found = problem.monotone(-v)
-            if (found is None or not satisfies(self._C, found.x)) and is_empty(self._C):
-                raise EmptySetError(
-                    "the set is empty: its linear constraints contradict each other"
-                )
-        if found is None:
+            found = None if latest is None else self._general().near(-v, latest)
+            found = found or self._general().monotone(-v)
+            clean = found is not None and found.exact and satisfies(C, found.x)
+            if not clean and latest is None and is_empty(C):
+                raise EmptySetError(_CONTRADICTION)
+        # Like daqp's, the error is relative to v if that is the larger.
+        if found is None or not (
+            clean
+            or row_distances(C, found.x).max(initial=0.0) <= _ACCEPTED * (norm(found.x) + norm(v))
+        ):
             raise SubproblemError(
                 "no projection on the polyhedron was found, though it could not be shown to be "
-                "empty: its constraints may be too nearly contradictory or dependent"
+                "empty: its constraints may be too nearly contradictory, or too unevenly scaled"
             )
         self._latest = found
         return found

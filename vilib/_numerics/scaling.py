@@ -10,8 +10,10 @@ from .arrays import Vector, VectorMap
 _SWEEPS = 4
 # Variables and multipliers whose sizes differ by less than the square of this are left as given.
 _TOLERATED = 16.0
-#: Files write numbers from here on to mean infinity, so they say nothing about the scale.
-HUGE = 1e19
+# Orders of magnitude.
+_WIDE_GAP = 5
+# Files write numbers from here on to mean infinity, so they say nothing about the scale.
+_HUGE = 1e19
 
 
 def units(K: Any, variables: int, forces: Vector, lengths: Vector) -> Vector:
@@ -26,7 +28,7 @@ def units(K: Any, variables: int, forces: Vector, lengths: Vector) -> Vector:
         for _ in range(_SWEEPS):
             d /= _root(d * np.where(x, largest(d * ~x), largest(d)))
         # The rows do not say how F compares with x, so take that from the rest of the data.
-        forces, lengths = (np.where(np.abs(v) < HUGE, v, 0.0) for v in (forces, lengths))
+        forces, lengths = (np.where(np.abs(v) < _HUGE, v, 0.0) for v in (forces, lengths))
         length = _typical(np.append((forces * d)[~x], (lengths / d)[x]))
         slope = np.fmax(_typical(K.diagonal() * d * d), _typical((forces * d)[x]) / length)
         if np.isnan(slope):
@@ -60,7 +62,13 @@ def _root(sizes: Vector) -> Vector:
 
 
 def _typical(values: Vector) -> float:
-    """The upper quartile of the sizes, leaving out zeros and what rounding has made of them."""
-    sizes = np.abs(values)
-    sizes = np.sort(sizes[sizes > 1e-12 * sizes.max(initial=0.0)])
-    return float(sizes[3 * sizes.size // 4]) if sizes.size else np.nan
+    """The upper quartile of the sizes that are neither blurred zeros nor stand-ins for infinity.
+
+    Those stand apart from the rest by a wide gap, and further from 1.
+    """
+    logs = np.sort(np.log10(np.abs(values[values != 0])))
+    if not logs.size:
+        return np.nan
+    groups = np.split(logs, np.flatnonzero(np.diff(logs) > _WIDE_GAP) + 1)
+    group = min(groups, key=lambda group: abs(group.mean()))
+    return float(10 ** group[3 * group.size // 4])

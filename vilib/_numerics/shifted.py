@@ -15,7 +15,7 @@ from .ordering import Cost, Ordering
 from .pulse import pulse
 
 # Two factors with their indices, and the room that SuperLU takes as it grows them.
-_BYTES_PER_ENTRY = 40
+_BYTES_PER_ENTRY = 60
 # Up to this many diagonals on each side, LAPACK's band solver is several times faster.
 _BAND_WIDTH = 8
 #: Up to this size, even row exchanges that fill the whole matrix take no more than a gigabyte.
@@ -73,7 +73,7 @@ class ShiftedMatrix:
     def _factorize(self) -> Callable[[Vector, Vector], VectorMap | None]:
         entries = self.cost(Cost(2e7, np.inf)).entries
         work = f"factorising a matrix in {self.size:,} unknowns"
-        memory.require(_BYTES_PER_ENTRY * entries / (1 if self._signs is None else 2), work)
+        memory.require(_BYTES_PER_ENTRY * entries / (1 if self._signs is None else 3), work)
         if not sparse.issparse(self.M):
             return self._dense
         return self._sparse() if self._signs is None else self._symmetric(self._signs)

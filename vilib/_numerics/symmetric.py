@@ -12,13 +12,13 @@ from .pulse import pulse
 
 # Nothing can interrupt piqp, so it gets about a second's worth of multiplications. A step costs
 # one factorisation, and this many more for each unknown.
-_BUDGET, _PER_UNKNOWN = 4e9, 400
+_BUDGET, _PER_UNKNOWN = 4e9, 400.0
 # On a long and narrow band, a loop in Python is as quick.
 _LONG, _NARROW = 50_000, 20
 _MOST_STEPS, _MOST_WORK = 200, _BUDGET / 20
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-12, 1e-11
 # A limit this many times further than the solution's first estimate is left to the polish.
-_DISTANT = 1e12
+_DISTANT = 1e8
 
 
 def piqp_guess(lcp: BoxLCP, *, optimal: bool = True) -> Guess | None:

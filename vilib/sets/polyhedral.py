@@ -12,9 +12,9 @@ from .._numerics.arrays import (
     as_vector,
     common_dimension,
     norm,
-    row_norms,
 )
 from .._numerics.linear import LinearConstraints, assemble, checked_rows
+from .._numerics.optimality import row_distances
 from .._numerics.qp import QuadraticProgram
 from ..errors import EmptySetError
 from .base import ConvexSet
@@ -24,8 +24,8 @@ from .simple import Box
 class Polyhedron(ConvexSet):
     """{x : A x ≤ b, A_eq x = b_eq, lower ≤ x ≤ upper}. Every part is optional.
 
-    Sparse matrices stay sparse. Zero, repeated and dependent rows are fine. An empty polyhedron
-    is refused at once, on a certificate that was checked. Each projection is exact to rounding,
+    Sparse matrices stay sparse. Zero, repeated and dependent rows are fine. The set is refused
+    at once if a certificate shows it to be empty. Each projection is exact to rounding,
     and starts from the constraints that bound in the previous one.
     """
 
@@ -56,12 +56,15 @@ class Polyhedron(ConvexSet):
         return self._program().fresh(self._nearest_origin).project
 
     def distance_outside(self, x: Vector) -> float:
-        lengths = self._workspace("lengths", lambda: row_norms(self._description.rows()))
-        distances = self._excesses(x)[0] / np.where(lengths > 0, lengths, 1.0)
+        distances = row_distances(self._description, x)
         return float(distances.max(initial=self._box.worst_constraint(x)[0]))
 
     def worst_constraint(self, x: Vector) -> tuple[float, Vector]:
-        bound, (values, signs) = self._box.worst_constraint(x), self._excesses(x)
+        bound, c = self._box.worst_constraint(x), self._description
+        values = c.rows() @ x - c.limits()
+        # An equation that x falls short of is broken from the other side.
+        signs = np.where((values < 0) & (np.arange(values.size) >= c.b.size), -1.0, 1.0)
+        values *= signs
         if values.max(initial=-np.inf) <= bound[0]:
             return bound
         worst = int(np.argmax(values))
@@ -73,12 +76,6 @@ class Polyhedron(ConvexSet):
 
     def _program(self) -> QuadraticProgram:
         return self._workspace("program", lambda: QuadraticProgram(self._description))
-
-    def _excesses(self, x: Vector) -> tuple[Vector, Vector]:
-        """By how much x breaks each row, and −1 for an equation that it falls short of, else 1."""
-        values = self._description.rows() @ x - self._description.limits()
-        signs = np.where((values < 0) & (np.arange(values.size) >= self.b.size), -1.0, 1.0)
-        return signs * values, signs
 
 
 class _OneRow(ConvexSet):

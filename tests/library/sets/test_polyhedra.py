@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.optimize import isotonic_regression
 
-from vilib import errors, sets
+from vilib import Problem, errors, operators, sets, solve
 from vilib._numerics.infeasibility import contradicts
 
 FORMS = [np.array, sparse.csr_array, sparse.coo_matrix]
@@ -85,3 +85,40 @@ def test_a_false_certificate_is_rejected():
     assert not contradicts(empty, np.array([1, 1.001]))
     assert not contradicts(thin, np.ones(2)) and not contradicts(wedge, np.ones(2))
     assert not contradicts(sets.LinearConstraints.of(2, A=rows, b=[1, 1]), -np.ones(2))
+
+
+@pytest.mark.parametrize("bound", [np.inf, 1e12, 1e20])
+def test_loose_bounds_do_not_hide_a_contradiction(bound):
+    for rng in map(np.random.default_rng, range(40)):
+        A, b = rng.integers(-3, 4, (2, rng.integers(2, 5))), rng.integers(-3, 4, 2)
+        weights = rng.integers(1, 4, 2)
+        with pytest.raises(errors.EmptySetError):
+            sets.Polyhedron([*A, -weights @ A], [*b, -weights @ b - 1], lower=-bound, upper=bound)
+
+
+@pytest.mark.parametrize("n", [2, 700])
+@pytest.mark.parametrize("rounding", [1e-15, 1e-13, 1e-11])
+def test_equations_that_disagree_by_rounding_are_accepted(rounding, n):
+    rows = padded([[1, 1], [-3, -3]], n, sparse.csr_array)
+    C = sets.Polyhedron(A_eq=rows, b_eq=[1, -3 - rounding], lower=0)
+    result = solve(Problem(operators.Affine(sparse.eye_array(n)), C))
+    assert result.converged
+    assert_allclose(result.x[:2], 0.5)
+
+
+@pytest.mark.parametrize(("ratio", "n"), [(10, 6), (10, 12), (1000, 5)])
+def test_a_projection_that_fails_is_not_passed_off_as_one(ratio, n):
+    # x₀ ≥ 1 and xₖ₊₁ ≥ ratio·xₖ. The multipliers grow like the square of the point.
+    C = sets.Polyhedron(ratio * np.eye(n, k=-1) - np.eye(n), -np.eye(n)[0])
+    try:
+        point = C.project(np.zeros(n))
+    except errors.SubproblemError as error:
+        assert n > 6 or ratio > 10, error
+    else:
+        assert_allclose(point, float(ratio) ** np.arange(n))
+
+
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_a_row_beyond_the_range_of_squares_is_refused(size):
+    with pytest.raises(ValueError, match="row 1 of A"):
+        sets.Polyhedron([[1, 0], [size, size]], [1, size])

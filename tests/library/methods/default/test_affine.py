@@ -56,6 +56,21 @@ def test_planted_solutions(largest, spread, box):
         assert_solved(problem.with_multipliers() if box else problem)
 
 
+@pytest.mark.parametrize("bound", [1e10, 1e15, 1e20])
+def test_loose_bounds_in_place_of_none(bound):
+    for problem in (planted(seed, 200, 0) for seed in range(8)):
+        lower, upper = problem.lower.clip(-bound), problem.upper.clip(None, bound)
+        assert_solved(problem._replace(lower=lower, upper=upper))
+
+
+@pytest.mark.parametrize("large", [1e12, 1e20])
+def test_one_large_variable_excuses_no_error_in_the_others(large):
+    problem = on_box(np.eye(3), [-1, -1, -large], -np.inf)
+    result = problem._replace(A=np.array([[1.0, 1, 0]]), b=np.ones(1)).solve()
+    assert result.converged or large > 1e12
+    assert not result.converged or result.x == pytest.approx([0.5, 0.5, large])
+
+
 def test_the_judge_rejects_a_point_that_is_slightly_wrong():
     problem = planted(1, 30, 0)
     result = assert_solved(problem)

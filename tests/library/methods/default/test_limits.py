@@ -84,6 +84,12 @@ def test_factors_that_would_not_fit_are_refused(monkeypatch):
     assert result.converged and result.method == "Anderson"
 
 
+def test_a_problem_that_would_not_fit_is_refused_before_any_work(factorisations, monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 6e7)
+    result = problems.ordered_chain(100_000).solve()
+    assert result.status == "stalled" and "0.2 GB" in result.message and factorisations.count == 0
+
+
 def test_a_jacobian_that_fills_in_is_not_factorised_first(factorisations):
     assert solve(expander(30_000)).converged and factorisations.count == 0
 
