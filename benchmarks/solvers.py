@@ -147,7 +147,7 @@ def obstacle() -> Iterator[Figure]:
     yield Figure(
         work, "time in sparse LU factorisations, SciPy's default ordering", solve / default, 40
     )
-    yield Figure(work, "the same with the ordering that vilib uses", solve / tuned, 40)
+    yield Figure(work, "the same with a minimum-degree ordering", solve / tuned, 40)
     yield Figure(work, "peak memory of the process, GB", memory, 2)
 
 
