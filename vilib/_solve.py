@@ -9,6 +9,7 @@ from itertools import count
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._core.judge import TOL
 from ._core.loop import Rules, run
 from ._core.oracle import Method
 from ._core.problem import Problem
@@ -22,7 +23,7 @@ class _Default(float):
     """A number that the caller did not choose."""
 
 
-_DEFAULT_TOL = _Default(1e-8)
+_DEFAULT_TOL = _Default(TOL)
 
 
 def solve(
@@ -50,8 +51,7 @@ def solve(
             from the problem's structure and needs no step size.
         tol: The natural residual to certify. With None the residual never ends the run, which
             is how to follow a paper's stopping rule or take a fixed number of steps. If it is
-            not given, an affine problem that is solved as closely as rounding allows has
-            converged too.
+            not given, the accuracy does not depend on the units; see `Status.CONVERGED`.
         max_iter: The most steps to take.
         time_limit: The most seconds to spend. It is checked after each step, and between the
             factorisations inside one.

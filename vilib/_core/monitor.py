@@ -7,13 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._numerics.affine import Solution
-from .._numerics.arrays import Vector, VectorMap, norm
+from .._numerics.arrays import Vector, norm
 from ..errors import SubproblemError
 from .certificate import Certifier
+from .evaluation import RememberedOperator
 from .oracle import DefaultStep, Oracle, Step
 from .trace import Trace
 
 _HISTORY_ROWS = 512
+# How often a noisy F is sampled at a point that seems to be a solution.
+_SAMPLES = 8
 
 
 class Candidate(NamedTuple):
@@ -27,13 +30,15 @@ class Candidate(NamedTuple):
 class Monitor:
     """Watches a run. It has its own warm starts, and nothing it does is charged to the method."""
 
-    def __init__(self, oracle: Oracle, F: VectorMap, x0: Vector, *, trace: bool) -> None:
+    def __init__(self, oracle: Oracle, F: RememberedOperator, x0: Vector, *, trace: bool) -> None:
         problem = oracle.problem
-        self._oracle, self._F, self._C = oracle, F, problem.C
+        self._oracle, self.F, self._C = oracle, F, problem.C
         self._project = self._C.make_projection(x0.size)
         self._certify = Certifier(problem.F, problem.C, problem.g, x0.size)
         self._history: list[tuple[int, int, float]] = []
         self._stride = 1
+        self._may_be_noisy = not problem.F.set_valued and problem.F.as_affine() is None
+        self._sampled: tuple[Vector, list[Vector]] | None = None
         self._states: list[dict[str, Any]] | None = [] if trace else None
         self._steps: list[dict[str, Any]] = []
         self.iterations, self.delegates = 0, ""
@@ -52,8 +57,10 @@ class Monitor:
             self.placed = True
             self.best = self.latest = Candidate(math.inf, x, self.best.u)
             self.best = self.latest = (
-                self._measure(x) if measured else Candidate(math.inf, x, self._F(x))
+                self._measure(x) if measured else Candidate(math.inf, x, self.F(x))
             )
+            if self.latest.residual <= self._oracle.tol:
+                self.best = self.latest = self._unlucky(self.latest)
         self._record()
 
     def observe(self, step: Step) -> None:
@@ -69,7 +76,7 @@ class Monitor:
         self.latest = self._measure(answer, solution)
         tol = self._oracle.tol
         if self.latest.residual <= tol:
-            self.latest = self.feasible(self.latest)
+            self.latest = self._unlucky(self.feasible(self.latest))
         elif solution is not None and solution.exact and self.latest.residual < math.inf:
             self.at_rounding = self._certify.holds_to_rounding(solution, tol)
         better = self.latest.residual <= self.best.residual and self.latest.residual < math.inf
@@ -85,6 +92,15 @@ class Monitor:
             return candidate
         return self._measure(self._project(candidate.x))
 
+    def candidate(self, x: Vector) -> Candidate:
+        """The projection of x, measured."""
+        return self._measure(x if self._C.distance_outside(x) <= 0 else self._project(x))
+
+    def noise(self, candidate: Candidate) -> Any:
+        """By how much each entry of F differs between calls at this point, or the number 0."""
+        samples = self._other_values(candidate)
+        return np.abs(samples - candidate.u).max(axis=0) if samples else 0.0
+
     def history(self) -> Vector:
         rows = self._history
         if not rows or rows[-1][0] != self.iterations:
@@ -98,8 +114,23 @@ class Monitor:
         states = self._states or [{"x": self.x}]
         return Trace(states, self._steps[: len(states) - 1])
 
+    def _unlucky(self, candidate: Candidate) -> Candidate:
+        """The candidate with the largest residual that a noisy F gives it."""
+        residuals = [self._certify(candidate.x, u)[0] for u in self._other_values(candidate)]
+        return candidate._replace(residual=max([candidate.residual, *residuals]))
+
+    def _other_values(self, candidate: Candidate) -> list[Vector]:
+        """More samples of F, if a second call gives another value."""
+        x = candidate.x
+        if self._sampled is None or self._sampled[0] is not x:
+            again = self.F.afresh(x) if self._may_be_noisy else candidate.u
+            count = 0 if again.tobytes() == candidate.u.tobytes() else _SAMPLES
+            samples = [again, *(self.F.afresh(x) for _ in range(count))] if count else []
+            self._sampled = x, [u for u in samples if np.isfinite(u).all()]
+        return self._sampled[1]
+
     def _measure(self, x: Vector, solution: Solution | None = None) -> Candidate:
-        u = self._F(x)
+        u = self.F(x)
         if solution is not None and solution.prices.size:
             residual = self._certify.from_prices(solution, u, self._oracle.tol)
             if residual < math.inf:

@@ -11,10 +11,9 @@ from .._numerics.affine import Solution
 from .._numerics.arrays import Vector, VectorMap, real_array
 from ..errors import NonFiniteError
 from ..operators import Operator
+from .evaluation import RememberedOperator
 from .problem import Problem
 from .prox import exact_prox
-
-_HEAD = 4096
 
 
 class Step:
@@ -36,38 +35,18 @@ class Step:
 class DefaultStep(Step):
     """A step of the default method or of one of its parts.
 
-    `solution` is given if x solves an affine F directly. Its multipliers then certify x without a
-    projection. `delegates` names the parts that have run.
+    `solution` is given if x solves an affine F directly. `jacobian` is given if it was taken close
+    to x. With them and the multipliers, `prices`, x can be certified without probing F or
+    projecting. `delegates` names the parts that have run.
     """
 
-    __slots__ = ("delegates", "solution")
+    __slots__ = ("delegates", "jacobian", "prices", "solution")
 
     def __init__(self, x: Vector, solution: Solution | None = None, **values: Any) -> None:
         self.x, self.answer, self.values = x, x, values
         self.solution, self.delegates = solution, ""
-
-
-class RememberedOperator:
-    """F with its latest value kept, and NaN in place of an `ArithmeticError`.
-
-    The monitor and the method usually want F at the same point, one after the other.
-    """
-
-    def __init__(self, operator: Operator) -> None:
-        self._evaluate = operator.make_evaluation()
-        self._head = b""
-        self._x = self._u = np.empty(0)
-
-    def __call__(self, x: Vector) -> Vector:
-        # Comparing the first entries as bytes settles most cases, and short vectors, quickly.
-        head, long = x[:_HEAD].tobytes(), x.size > _HEAD
-        if head != self._head or (long and not np.array_equal(x, self._x)):
-            try:
-                self._u = self._evaluate(x)
-            except ArithmeticError:
-                self._u = np.full(x.size, np.nan)
-            self._head, self._x = head, x.copy() if long else x
-        return self._u.copy()
+        self.jacobian: Any = None
+        self.prices = None if solution is None else solution.prices
 
 
 class CountedOperator:

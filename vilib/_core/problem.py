@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from .._numerics.arrays import Vector, as_number, as_vector, common_dimension
+from .._numerics.arrays import Vector, as_dense_or_sparse, as_number, as_vector, common_dimension
 from .._numerics.workspaces import HasWorkspaces
 from ..functions import ConvexFunction
 from ..operators import Operator
@@ -23,7 +24,12 @@ class Problem(HasWorkspaces):
         C: One of `vilib.sets`. The default is the whole space.
         g: One of `vilib.functions`. The default is zero.
         jacobian: A function that returns the Jacobian of F at x, dense or sparse.
+        jacobian_sparsity: In place of `jacobian`, a matrix whose nonzero entries mark where the
+            Jacobian can be nonzero. A few calls of F then estimate it. They keep to the bounds
+            of C, but may break its other constraints by a relative 1e-2.
     """
+
+    jacobian_sparsity: Any = None
 
     def __init__(
         self,
@@ -31,6 +37,8 @@ class Problem(HasWorkspaces):
         C: ConvexSet | None = None,
         g: ConvexFunction | None = None,
         jacobian: Callable[[Vector], Any] | None = None,
+        *,
+        jacobian_sparsity: Any = None,
     ) -> None:
         if not isinstance(C, ConvexSet | None):
             raise TypeError(f"C must be a set from vilib.sets, not {type(C).__name__}")
@@ -42,9 +50,12 @@ class Problem(HasWorkspaces):
         self.C = Box() if C is None else C
         self.g = g
         self.jacobian = jacobian
-        self.dimension = common_dimension(
-            {"F": self.F.dimension, "C": self.C.dimension, "g": None if g is None else g.dimension}
-        )
+        dimensions = {"F": self.F.dimension, "C": self.C.dimension}
+        dimensions["g"] = None if g is None else g.dimension
+        if jacobian_sparsity is not None:
+            self.jacobian_sparsity = _pattern(jacobian_sparsity)
+            dimensions["jacobian_sparsity"] = self.jacobian_sparsity.shape[0]
+        self.dimension = common_dimension(dimensions)
 
     def prox(self, x: ArrayLike, step: float = 1.0) -> Vector:
         """The minimiser over C of step·g + ½‖· − x‖²: the projection on C when g is zero."""
@@ -63,3 +74,10 @@ class Problem(HasWorkspaces):
         certify = self._workspace(("residual", n), lambda: Certifier(self.F, self.C, self.g, n))
         with np.errstate(all="ignore"):
             return certify(point, self.F.make_evaluation()(point))[0]
+
+
+def _pattern(value: Any) -> Any:
+    matrix = as_dense_or_sparse(value, "jacobian_sparsity")
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"jacobian_sparsity must be square, but has shape {matrix.shape}")
+    return sparse.csr_array(matrix != 0)

@@ -1,13 +1,18 @@
 """The exact prox of g over C: argmin over C of step·g + ½‖· − x‖²."""
 
+from typing import Any
+
 import numpy as np
 
-from .._numerics.arrays import Prox, as_prox
+from .._numerics.arrays import Prox, Vector, as_prox
 from .._numerics.conic import ConicProx, describes
+from .._numerics.qp import QuadraticProgram
 from .._numerics.radial import norm_prox, within_ball
+from .._numerics.simplices import simplices_projection
 from .._numerics.splitting import SplitProx
-from ..functions import L1, Convex, ConvexFunction, EuclideanNorm
-from ..sets import Box, ConvexSet, Simplex
+from .._numerics.units import in_units
+from ..functions import L1, Convex, ConvexFunction, EuclideanNorm, MaxAffine, Quadratic
+from ..sets import Box, ConvexSet, Simplex, Simplices
 from ..sets.composite import projections_as_proxes, split_off_ball
 
 
@@ -36,3 +41,31 @@ def exact_prox(C: ConvexSet, g: ConvexFunction | None, n: int) -> Prox:
     if describes(C.as_cvxpy, n) and describes(g.as_cvxpy, n):
         return ConicProx(n, C.as_cvxpy, g.as_cvxpy)
     return SplitProx(n, [*projections_as_proxes(C, n), g.make_prox(n)])
+
+
+def is_separable(C: ConvexSet, g: ConvexFunction | None) -> bool:
+    """Whether `exact_prox` works on each variable alone, and so takes a vector of steps."""
+    return isinstance(C, Box) and isinstance(g, L1 | None)
+
+
+def prox_in_units(C: ConvexSet, g: ConvexFunction | None, d: Vector) -> Prox | None:
+    """The minimiser over C of step·g + ½‖(· − x)/d‖², if C and g keep their kind in those units."""
+    n = d.size
+    if is_separable(C, g):
+        separate: Any = exact_prox(C, g, n)
+        return lambda x, step: separate(x, step * d * d)
+    if g is None and isinstance(C, Simplex | Simplices):
+        blocks = Simplices([n], C.total) if isinstance(C, Simplex) else C
+        return as_prox(simplices_projection(blocks.sizes, blocks.totals, d * d))
+    if not isinstance(g, L1 | Quadratic | MaxAffine | None) or (linear := C.as_linear(n)) is None:
+        return None
+    scaled = in_units(linear, d)[0]
+    if g is None:
+        prox = as_prox(QuadraticProgram(scaled).project)
+    elif isinstance(g, L1):
+        prox = L1(g.weight * d, g.center / d).make_polyhedral_prox(scaled)
+    elif isinstance(g, Quadratic):
+        prox = Quadratic(d[:, None] * g.Q * d, g.c * d).make_polyhedral_prox(scaled)
+    else:
+        prox = MaxAffine(g.A * d, g.b).make_polyhedral_prox(scaled)
+    return lambda x, step: (d * prox(x / d, step)).clip(linear.lower, linear.upper)

@@ -1,5 +1,6 @@
 """How a run ended."""
 
+import math
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property, partial
@@ -21,8 +22,8 @@ from .trace import Trace
 class Status(StrEnum):
     """Why a run ended. Each member equals its string."""
 
-    #: The residual is at most `tol` at a point of C, or, with no `tol` given, as small as rounding
-    #: allows for an affine F.
+    #: At a point of C, the residual is at most `tol`. With no `tol` given, the relative residual is
+    #: at most 1e-6, and the residual at most 1e-8 unless rounding prevents that.
     CONVERGED = "converged"
     #: The rule given as `stop=` fired. That certifies nothing.
     STOPPING_RULE = "stopping_rule"
@@ -63,6 +64,9 @@ class Result:
         trace: Every iterate, if ``trace=True`` was given.
         infeasible: Whether a certificate was found, and checked, that there is no solution. The
             default and `Newton` look for one if F is affine, C is a polyhedron and g = 0.
+        relative_residual: The residual at x relative to the sizes of x and of F's terms, which
+            does not depend on their units. It is infinite if it could not be measured, as after
+            Ctrl-C.
     """
 
     x: Vector
@@ -82,6 +86,7 @@ class Result:
     _constraints: tuple[ConvexSet, ConvexFunction | None] = field(repr=False)
     infeasible: bool = False
     _prices: Vector | None = None
+    relative_residual: float = math.inf
 
     @property
     def converged(self) -> bool:
@@ -114,7 +119,7 @@ class Result:
         rows = {
             "status": f"{self.status}: {self.message}",
             "method": self.method,
-            "residual": f"{self.residual:.1e}",
+            "residual": f"{self.residual:.1e}, relative {self.relative_residual:.1e}",
             "iterations": f"{self.iterations:,}",
             "calls": calls,
             "x": np.array2string(self.x, precision=6, threshold=10, prefix=" " * 12),

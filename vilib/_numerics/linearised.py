@@ -12,6 +12,7 @@ from .infeasibility import has_no_solution
 from .linear import LinearConstraints
 from .ordering import Cost, Ordering
 from .small_step import SmallStep
+from .units import Units, in_units
 
 # The multiplications that take a few seconds, and the products that a first-order method needs.
 _SECONDS, _PRODUCTS = 1e10, 1e4
@@ -57,6 +58,22 @@ def row_weights(J: Any) -> Vector:
 
 
 def newton_points(
+    tangent: Tangent, C: LinearConstraints, units: Units | None = None, **options: bool
+) -> Iterator[Solution]:
+    """`_solutions`, found in the given units."""
+    if units is None:
+        yield from _solutions(tangent, C, **options)
+        return
+    (J, u, at, q, _), (d, force) = tangent, units
+    scaled, divisors = in_units(C, d)
+    price_units = force[0] * d[0] / divisors
+    at = Solution(at.x / d, at.prices / price_units)
+    tangent = Tangent(units.matrix(J), u / force, at, None if q is None else q / force)
+    for x, prices, error in _solutions(tangent, scaled, **options):
+        yield Solution(x * d, prices * price_units, error)
+
+
+def _solutions(
     tangent: Tangent, C: LinearConstraints, *, insist: bool = True, nearby_only: bool = False
 ) -> Iterator[Solution]:
     """Solutions over C, the cheapest first, for as long as the caller is not satisfied.

@@ -20,3 +20,7 @@ def listening(listener: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+class OutOfTime(BaseException):
+    """Like Ctrl-C, it must get past whatever a method or a user's function catches."""

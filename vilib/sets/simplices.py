@@ -5,7 +5,6 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._numerics.arrays import (
-    Vector,
     VectorMap,
     as_broadcast,
     as_vector,
@@ -13,6 +12,7 @@ from .._numerics.arrays import (
     length_of,
 )
 from .._numerics.linear import DENSE_ENTRIES, LinearConstraints, assemble
+from .._numerics.simplices import simplices_projection
 from ..errors import EmptySetError
 from .base import ConvexSet
 
@@ -34,22 +34,7 @@ class Simplices(ConvexSet):
         self.dimension = int(lengths.sum())
 
     def make_projection(self, n: int) -> VectorMap:
-        sizes, starts = self.sizes, np.cumsum(self.sizes) - self.sizes
-        block = np.repeat(np.arange(sizes.size), sizes)
-
-        def project(x: Vector) -> Vector:
-            # Michelot's method: share the excess equally, and drop whoever goes negative.
-            x = x - np.maximum.reduceat(x, starts)[block]
-            kept = x >= -self.totals[block]
-            while True:
-                excess = np.bincount(block, x * kept) - self.totals
-                shifted = x - (excess / np.bincount(block, kept))[block]
-                dropped = kept & (shifted < 0)
-                if not dropped.any():
-                    return np.maximum(shifted * kept, 0.0)
-                kept &= ~dropped
-
-        return project
+        return simplices_projection(self.sizes, self.totals)
 
     def as_linear(self, n: int) -> LinearConstraints:
         starts = np.append(0, np.cumsum(self.sizes))

@@ -5,14 +5,18 @@ from collections.abc import Generator
 from itertools import count
 from typing import Any
 
+import numpy as np
+
 from ..._core.oracle import DefaultStep, Oracle, Steps
-from ..._numerics.arrays import EPS, Vector, as_number, norm
+from ..._core.prox import is_separable, prox_in_units
+from ..._core.start import finite_start, projection_in
+from ..._numerics.arrays import EPS, Prox, Vector, VectorMap, as_number, norm
+from ..._numerics.linear import LinearConstraints
 from ..._numerics.mixing import Mixer
+from ..._numerics.units import Units, uneven_units
 from ...errors import NonFiniteError
-from ...functions import L1
-from ...sets import Box
 from .._base import BuiltIn
-from ._probing import coordinate_steps, finite_start
+from ._probing import coordinate_steps
 
 # The strain of a step is about λL. Below 1, the extragradient step approaches every solution.
 _MOST_STRAIN, _AIMED_STRAIN, _LEAST_STRAIN = 0.9, 0.6, 0.25
@@ -37,15 +41,25 @@ class Anderson(BuiltIn):
         return "the steps have shrunk to rounding level"
 
     def run(
-        self, oracle: Oracle, x: Vector, *, patience: float, rescale: bool
+        self,
+        oracle: Oracle,
+        x: Vector,
+        *,
+        patience: float,
+        rescale: bool,
+        C: LinearConstraints | None = None,
     ) -> Generator[DefaultStep, None, None]:
         """Step until rounding prevails or `patience` steps fail to gain a digit.
 
-        With `rescale`, each coordinate gets a step of its own where C and g allow it.
+        Each coordinate gets a step of its own if the polyhedron C is given and has uneven units,
+        or with `rescale`, on a box, if F has.
         """
-        x, u = finite_start(oracle, x)
-        separable = isinstance(oracle.problem.C, Box) and isinstance(oracle.problem.g, L1 | None)
-        metric = coordinate_steps(oracle, x, u) if rescale and separable else None
+        x, u = finite_start(oracle, x, C)
+        metric = None
+        if is_separable(oracle.problem.C, oracle.problem.g):
+            metric = coordinate_steps(oracle, x, u) if rescale else None
+        elif C is not None and (units := uneven_units(C, x)) is not None:
+            metric = units.x**2
         extragradient = _Extragradient(oracle, x, u, metric)
         memory = min(x.size + 2, max(5, min(40, 400_000 // x.size)))
         mixer = Mixer(x.size, memory if self.memory is None else self.memory)
@@ -57,19 +71,19 @@ class Anderson(BuiltIn):
             step_before = extragradient.step
             image = extragradient.correct(x, u, y)
             displacement = image - x
-            reach = max(reach, 10 * norm(displacement))
+            reach = max(reach, 10 * extragradient.length(displacement))
             displacement *= extragradient.weights
             if extragradient.step != step_before:
                 mixer.clear()
             accelerated = False
             if (proposal := mixer.extrapolate(image, displacement)) is not None:
                 # Where F is nearly flat a secant points very far away, so jumps must earn length.
-                shortening = reach / max(reach, norm(proposal - image))
+                shortening = reach / max(reach, extragradient.length(proposal - image))
                 envelope = min(2 * lowest, 1e6 * first / (mixed + 1) ** 1.1)
                 if shortening < 1:
                     proposal = image + shortening * (proposal - image)
                     envelope = min(envelope, lowest)
-                if trial := extragradient.attempt(oracle.project(proposal), envelope):
+                if trial := extragradient.attempt(proposal, envelope):
                     (x, u, y, residual), accelerated = trial, True
                     mixed += 1
                 else:
@@ -84,7 +98,8 @@ class Anderson(BuiltIn):
             yield DefaultStep(x, step=extragradient.step, accelerated=accelerated)
             if residual < milestone / 10:
                 milestone, milestone_at, extragradient.blocked = residual, k, None
-            negligible = negligible + 1 if norm(x - y) <= 4 * EPS * norm(x) else 0
+            still = extragradient.length(x - y) <= 4 * EPS * extragradient.length(x)
+            negligible = negligible + 1 if still else 0
             if negligible > 20 and extragradient.blocked:
                 raise extragradient.blocked
             if negligible > 20 or k - milestone_at > patience:
@@ -96,7 +111,11 @@ class _Extragradient:
 
     def __init__(self, oracle: Oracle, x: Vector, u: Vector, metric: Vector | None) -> None:
         self._oracle = oracle
-        self._metric: Any = 1.0 if metric is None else metric
+        self._prox: Prox = oracle.prox
+        self._project: VectorMap = oracle.project
+        self._metric: Any = 1.0
+        if metric is not None:
+            self._change_metric(metric)
         self.weights: Any = self._metric**-0.5
         self.step = 0.01 * (norm(x * self.weights) or 1.0) / (norm(u / self.weights) or 1.0)
         self.blocked: NonFiniteError | None = None
@@ -106,7 +125,7 @@ class _Extragradient:
     def predict(self, x: Vector, u: Vector) -> tuple[Vector, float]:
         """The forward point y, and the residual that it measures."""
         y = self._forward(x, u)
-        return y, self._length(x - y) / self.step
+        return y, self.length(x - y) / self.step
 
     def correct(self, x: Vector, u: Vector, y: Vector) -> Vector:
         """The extragradient point, after any change that the step needs."""
@@ -134,7 +153,8 @@ class _Extragradient:
         return x
 
     def attempt(self, x: Vector, envelope: float) -> tuple[Vector, Vector, Vector, float] | None:
-        """x, F(x), y and the residual, if F is finite at x and the residual is small enough."""
+        """x's projection, and F, y and the residual there, if that is small enough."""
+        x = self._project(x)
         if not math.isfinite(norm(x)):
             return None
         try:
@@ -153,13 +173,24 @@ class _Extragradient:
                 self.blocked, target = error, (x + target) / 2
         return x, self._oracle.F(x)
 
-    def _length(self, move: Vector) -> float:
+    def length(self, move: Vector) -> float:
         return norm(move if isinstance(self.weights, float) else move * self.weights)
 
+    def _change_metric(self, metric: Vector) -> None:
+        oracle, units = self._oracle, np.sqrt(metric)
+        if (prox := prox_in_units(oracle.problem.C, oracle.problem.g, units)) is None:
+            return
+
+        def counted(x: Vector, step: float) -> Vector:
+            oracle.prox_calls += 1
+            return prox(x, step)
+
+        self._prox, self._metric = counted, metric
+        self._project = projection_in(oracle, Units(units, 1 / units))
+
     def _forward(self, x: Vector, u: Vector) -> Vector:
-        step = self.step * self._metric
         # In this order NumPy reuses the temporary, which matters for very long vectors.
-        return self._oracle.prox(u * -step + x, step)
+        return self._prox(u * -(self.step * self._metric) + x, self.step)
 
     def _strain(self, predicted: Vector, corrected: Vector, change: Vector) -> float:
         """Equal to λ‖u − v‖/‖x − y‖ in the interior of C, but blind to changes that C absorbs.
@@ -169,5 +200,5 @@ class _Extragradient:
         work = self.step * (change @ corrected)
         if work <= 0:
             return 0.0
-        ahead, back = self._length(predicted), self._length(corrected)
+        ahead, back = self.length(predicted), self.length(corrected)
         return math.sqrt(max(2 * work - back * back, 0.0)) / ahead if ahead else 0.0

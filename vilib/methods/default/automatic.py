@@ -2,17 +2,27 @@
 
 import math
 from collections.abc import Generator
+from contextlib import suppress
 from itertools import count
 
+import numpy as np
+
 from ..._core.oracle import DefaultStep, Oracle, Step, Steps
+from ..._core.relative import Gauge
+from ..._core.start import projection_in
 from ..._numerics.arrays import Vector, norm
-from ...errors import NonFiniteError, TooLargeError
+from ..._numerics.linear import LinearConstraints
+from ..._numerics.units import uneven_units
+from ...errors import NonFiniteError, SubproblemError, TooLargeError
+from ...sets import Box
 from .._base import BuiltIn
 from .anderson import Anderson
 from .newton import Newton, has_jacobian, is_cold_and_costly
 
 # Beyond this size a dense Jacobian by differences costs more than it saves.
 _DIFFERENCE_VARIABLES = 1000
+# A relative residual from which on a point is close to a solution.
+_CLOSE = 1e-6
 
 
 class Automatic(BuiltIn):
@@ -24,19 +34,21 @@ class Automatic(BuiltIn):
     would not fit in memory.
     """
 
+    is_default = True
     ignores_start = staticmethod(is_cold_and_costly)
 
     def __call__(self, oracle: Oracle, x: Vector) -> Steps:
         problem = oracle.problem
-        derivatives = has_jacobian(problem)
+        derivatives = has_jacobian(problem) or problem.jacobian_sparsity is not None
+        C = None if isinstance(problem.C, Box) else problem.C.as_linear(x.size)
         newton_applies = (
             (derivatives or x.size <= _DIFFERENCE_VARIABLES)
             and problem.g is None
             and not problem.F.set_valued
-            and problem.C.as_linear(x.size) is not None
+            and (C is not None or isinstance(problem.C, Box))
         )
         patience = 30 + min(x.size, 500)
-        start, record, fruitless, searched = x, math.inf, 0, False
+        start, record, fruitless, searched = x, np.full(2, np.inf), 0, False
         ran: list[str] = []
         advice = ""
         for turn in count():
@@ -49,19 +61,23 @@ class Automatic(BuiltIn):
                     advice = f". Newton's method could not be used, because {error}"
                 searched = searched or reason is not None
                 # A failed Newton run may have wandered off; then it is better undone.
-                if _residual(oracle, reached) < _residual(oracle, x) / 2:
+                if (
+                    reached is not x
+                    and (_residuals(oracle, reached, C) < _residuals(oracle, x, C) / 2).any()
+                ):
                     x = reached
             anderson = Anderson()
-            if fruitless == 1 and turn < 4:
+            if fruitless == 1 and turn < 4 and record[1] > _CLOSE:
                 # Both methods are drawn to local minima of the residual; plain steps are not.
                 anderson, x = Anderson(memory=0), start
-            steps = anderson.run(oracle, x, patience=patience, rescale=turn > 0 or derivatives)
+            rescale = turn > 0 or derivatives
+            steps = anderson.run(oracle, x, patience=patience, rescale=rescale, C=C)
             x, _ = yield from _turn(ran, "Anderson", steps, x)
-            residual = _residual(oracle, x)
-            fruitless = 0 if residual < 0.9 * record else fruitless + 1
-            record, patience = min(record, residual), 2 * patience
+            residuals = _residuals(oracle, x, C)
+            fruitless = 0 if (residuals < 0.9 * record).any() else fruitless + 1
+            record, patience = np.minimum(record, residuals), 2 * patience
             # Close to a solution, a lack of progress is rounding; far from one it may be a plateau.
-            if fruitless >= (2 if record <= 1e-6 * norm(x) else 6):
+            if fruitless >= (2 if record[1] <= _CLOSE else 6):
                 return (
                     "the residual stopped falling, and no solution was found to within tol: it "
                     "may be below what rounding allows at this scale, or F may not be monotone"
@@ -69,12 +85,22 @@ class Automatic(BuiltIn):
                 )
 
 
-def _residual(oracle: Oracle, x: Vector) -> float:
-    x = oracle.project(x)
-    try:
-        return norm(x - oracle.prox(x - oracle.F(x), 1.0))
-    except NonFiniteError:
-        return math.inf
+def _residuals(oracle: Oracle, x: Vector, C: LinearConstraints | None) -> Vector:
+    """The natural residual and the relative one. Each can fall while the other cannot."""
+
+    def F(point: Vector) -> Vector:
+        try:
+            return oracle.F(point)
+        except NonFiniteError:
+            return np.full(point.size, np.nan)
+
+    x = projection_in(oracle, None if C is None else uneven_units(C, x))(x)
+    residuals = np.full(2, np.inf)
+    if math.isfinite(norm(u := F(x))):
+        with suppress(SubproblemError):
+            residuals[1] = Gauge(oracle.problem, F, x).read(x, u).backward_error
+            residuals[0] = norm(x - oracle.prox(x - u, 1.0))
+    return residuals
 
 
 def _turn(

@@ -9,20 +9,26 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from ..._core.evaluation import is_domain_error
 from ..._core.oracle import DefaultStep, Oracle, Steps
 from ..._core.problem import Problem
+from ..._core.start import finite_start, projection_in
 from ..._numerics.affine import Solution
-from ..._numerics.arrays import Vector, norm
+from ..._numerics.arrays import Vector, VectorMap, norm
 from ..._numerics.linearised import Tangent, fills_in, newton_points, row_weights
 from ..._numerics.small_qp import suits_daqp
+from ..._numerics.units import Units, uneven_units
 from ...errors import NonFiniteError
 from ...operators import Affine
 from ...sets import Box, Polyhedron
 from .._base import BuiltIn
-from ._probing import difference_jacobian, finite_start
+from ._differences import Differences
 
 _LENGTHS = tuple(0.5**m for m in range(10))
 _PATIENCE = 8
+# Relative lengths of a step: below the first the Jacobian holds at its end too, and below the
+# second the merit is mostly rounding.
+_SHORT, _NEGLIGIBLE = 1e-3, 1e-11
 
 
 @dataclass(eq=False)
@@ -53,11 +59,13 @@ class Newton(BuiltIn):
 
     Each step solves the problem with F replaced by its tangent, by active sets, an interior-point
     method or pivoting, so an affine problem takes one step. The Jacobian may be dense or sparse;
-    if there is none, differences inside C estimate it at the price of n calls of F. Used alone it
-    ends as stalled when progress stops; `Automatic` then turns to `Anderson`.
+    if there is none, differences estimate it, at the price of n calls of F, or of a few if the
+    problem has a `jacobian_sparsity`. Uneven units are evened out for each step. Used alone it ends
+    as stalled when progress stops; `Automatic` then turns to `Anderson`.
     """
 
     _takes_g = False
+    is_default = True
     ignores_start = staticmethod(is_cold_and_costly)
 
     def validate(self, problem: Problem, x0: Vector) -> None:
@@ -82,43 +90,52 @@ class Newton(BuiltIn):
             oracle.jacobian_calls += 1
             x = x.clip(C.lower, C.upper)
             tangent = Tangent(F.M, oracle.F(x), Solution(x, prices), F.q)
+            units = uneven_units(C, x, F.M, tangent.u)
             # F is its own tangent, so each solution for the tangent is offered as the answer.
-            for solution in newton_points(tangent, C, nearby_only=again):
+            for solution in newton_points(tangent, C, units, nearby_only=again):
                 yield DefaultStep(solution.x, solution, step=1.0)
             return "no solution was found, by interior points or by pivoting"
-        point = champion = _Point(*finite_start(oracle, x))
+        point = champion = _Point(*finite_start(oracle, x, C))
+        differences = None if has_jacobian(oracle.problem) else Differences(oracle, C)
         earlier: deque[_Point] = deque(maxlen=3)
         idle = 0
         while idle < _PATIENCE:
-            J = _jacobian(oracle, point)
+            J = _jacobian(oracle, point, differences)
             if J is None:
                 return "the Jacobian is not finite"
             if thrifty and not earlier and fills_in(J):
                 return None
-            weights = row_weights(J)
+            units = uneven_units(C, point.x, J, point.u)
+            weights = row_weights(J if units is None else units.matrix(J))
             tangent = Tangent(J, point.u, Solution(point.x, prices), None, weights)
-            merit = _merit(oracle, weights)
+            project = projection_in(oracle, units)
+            merit = _merit(oracle, project, weights, units)
             earlier.append(point)
-            for target in newton_points(tangent, C, insist=idle >= _PATIENCE / 2):
-                if (found := _line_search(oracle, merit, earlier, target.x)) is not None:
+            for target in newton_points(tangent, C, units, insist=idle >= _PATIENCE / 2):
+                distance = _relative_distance(target.x, point.x, units)
+                rivals = None if distance <= _NEGLIGIBLE else earlier
+                found = _line_search(oracle, project, merit, rivals, point.x, target.x)
+                if found is not None:
                     break
             else:
                 return "no Newton step was found that makes progress"
             (point, length), prices = found, target.prices
-            yield DefaultStep(point.x, step=length)
+            step = DefaultStep(point.x, step=length)
+            if distance <= _SHORT:
+                step.jacobian, step.prices = J, prices
+            yield step
             champion, idle = (
                 (point, 0) if merit(point) < merit(champion) / 2 else (champion, idle + 1)
             )
         return "Newton's method stopped making progress"
 
 
-def _jacobian(oracle: Oracle, point: _Point) -> Any:
+def _jacobian(oracle: Oracle, point: _Point, differences: Differences | None) -> Any:
     try:
-        if has_jacobian(oracle.problem):
-            J = oracle.jacobian(point.x)
-        else:
-            J = difference_jacobian(oracle, point.x, point.u)
-    except ArithmeticError:
+        J = oracle.jacobian(point.x) if differences is None else differences(point.x, point.u)
+    except Exception as error:
+        if not is_domain_error(error):
+            raise
         return None
     if isinstance(J, np.ndarray):
         return J if np.isfinite(J).all() else None
@@ -126,34 +143,50 @@ def _jacobian(oracle: Oracle, point: _Point) -> Any:
     return J if np.isfinite(J.data).all() else None
 
 
+def _relative_distance(y: Vector, x: Vector, units: Units | None) -> float:
+    if units is not None:
+        y, x = y / units.x, x / units.x
+    return norm(y - x) / (norm(x) or 1e-300)
+
+
 def _line_search(
-    oracle: Oracle, merit: Callable[[_Point], float], recent: deque[_Point], target: Vector
+    oracle: Oracle,
+    project: VectorMap,
+    merit: Callable[[_Point], float],
+    rivals: deque[_Point] | None,
+    x: Vector,
+    target: Vector,
 ) -> tuple[_Point, float] | None:
     """A point towards the target that beats some recent point, which lets it cross a ridge."""
-    x = recent[-1].x
     for length in _LENGTHS:
-        trial = oracle.project(target if length == 1 else x + length * (target - x))
+        trial = project(target if length == 1 else x + length * (target - x))
         try:
             point = _Point(trial, oracle.F(trial))
         except NonFiniteError:
             continue
+        if rivals is None:
+            return point, length
         reached = merit(point)
-        for other in reversed(recent):
+        for other in reversed(rivals):
             if reached < (1 - 1e-4 * length) * merit(other):
                 return point, length
     return None
 
 
-def _merit(oracle: Oracle, weights: Vector) -> Callable[[_Point], float]:
-    """The natural residual, with steps that make it independent of the units of F."""
+def _merit(
+    oracle: Oracle, project: VectorMap, weights: Vector, units: Units | None
+) -> Callable[[_Point], float]:
+    """The natural residual, with steps that make it independent of the units."""
     # Only on a box may each coordinate have a step of its own.
     separable = isinstance(oracle.problem.C, Box)
     steps = weights if separable else np.exp(np.log(weights).mean())
     root, known = np.sqrt(steps), {}
+    if units is not None:
+        steps, root = steps * units.x / units.force, root * units.x
 
     def merit(point: _Point) -> float:
         if point not in known:
-            known[point] = norm((point.x - oracle.project(point.x - steps * point.u)) / root)
+            known[point] = norm((point.x - project(point.x - steps * point.u)) / root)
         return known[point]
 
     return merit

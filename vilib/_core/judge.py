@@ -1,0 +1,146 @@
+"""When a point counts as a solution, if the caller gave no tolerance."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .._numerics.arrays import Vector, norm
+from .monitor import Candidate, Monitor
+from .oracle import DefaultStep, Step
+from .problem import Problem
+from .relative import Gauge, Reading
+
+#: The natural residual that is reached too, unless rounding prevents it.
+TOL = 1e-8
+# The relative residual that ends a run of the default method, and of one that the user named.
+_AIM, _NAMED_AIM = 1e-8, 1e-7
+#: The relative residual that `converged` promises. It is accepted when no step can do better.
+PROMISE = 1e-6
+# Backward errors: what is surely rounding, and what is if it has stopped falling.
+_ROUNDING, _NEARLY_ROUNDING = 1e-14, 1e-12
+# The default tries zero for a variable below this share of the largest, or of the start.
+_VANISHING = 1e-3
+# With `PROMISE`, this lets the rounding in the start pass for zero.
+_START_SHARE = 1e-9
+
+
+class Verdict(NamedTuple):
+    point: Candidate
+    relative_residual: float
+
+
+class Judge:
+    """The residual must be small in the problem's own units, and within `TOL` if rounding allows.
+
+    A reading costs a few calls of F, so one is taken only when it may succeed.
+    """
+
+    def __init__(self, problem: Problem, monitor: Monitor, x0: Vector, *, named: bool) -> None:
+        self._monitor, self._named = monitor, named
+        self._gauge = Gauge(problem, monitor.F.afresh, x0)
+        F = problem.F.as_affine()
+        self._matrix = None if F is None or isinstance(F.M, LinearOperator) else F.M
+        self._start_size = float(np.abs(x0).max())
+        self._due, self._hoped_for, self._backward_error = 0, math.inf, math.inf
+        self._examined: Vector | None = None
+
+    def verdict(self, step: Step | None) -> Verdict | None:
+        """On the latest point, which `step` reached, or on the start."""
+        monitor, point, named = self._monitor, self._monitor.latest, self._named
+        own = step if isinstance(step, DefaultStep) else None
+        solution = None if own is None else own.solution
+        if point.residual == math.inf:
+            return None
+        if solution is not None and solution.exact:
+            return Verdict(point, solution.error)
+        informed = solution is not None or (own is not None and own.jacobian is not None)
+        within = point.residual <= TOL
+        if not (informed or (within and point.residual <= self._hoped_for)):
+            if monitor.iterations < self._due:
+                return None
+            self._due = monitor.iterations * 5 // 4 + 1
+            if not (within or (step is not None and self._at_rest())):
+                return None
+        aim = _NAMED_AIM if named else _AIM
+        reading = self._read(point, own, aim)
+        reading = reading.leniently() if named else reading
+        error, before = reading.backward_error, self._backward_error
+        self._backward_error = error
+        rounding = error <= _ROUNDING or before / 2 < error <= _NEARLY_ROUNDING
+        if reading.value <= aim and (within or rounding):
+            return Verdict(point, reading.value)
+        self._hoped_for = point.residual * min(0.5, max(aim / (reading.value or aim), 1e-3))
+        self._due = monitor.iterations * 5 // 4 + 1
+        return self._with_zeros(point, aim, named=named) if reading.value > PROMISE else None
+
+    def last_verdict(self) -> Verdict | None:
+        """When the method can do no more."""
+        monitor = self._monitor
+        for point in {id(p): p for p in (monitor.latest, monitor.best)}.values():
+            if point.residual == math.inf:
+                continue
+            if (value := self.reading(point).value) <= PROMISE:
+                return Verdict(point, value)
+            if point.residual <= TOL:
+                least = _START_SHARE * (self._start_size or 1.0)
+                if np.abs(point.x).max() <= least:
+                    reading = self._gauge.read(point.x, point.u, least_size=least)
+                    if reading.backward_error <= PROMISE:
+                        return Verdict(point, reading.backward_error)
+                if (verdict := self._with_zeros(point, PROMISE, named=False)) is not None:
+                    return verdict
+        return None
+
+    def reading(self, point: Candidate, step: Step | None = None) -> Reading:
+        """Of a point at which a run has ended, and which `step` reached, if that is given."""
+        own = step if isinstance(step, DefaultStep) else None
+        return self._read(point, own, PROMISE).leniently()
+
+    def is_near_zero(self, point: Candidate) -> bool:
+        """Whether a solution is found by putting the point's smallest entries to zero."""
+        return self._with_zeros(point, _VANISHING, named=False) is not None
+
+    def _at_rest(self) -> bool:
+        x, size = self._monitor.x, norm(self._monitor.x)
+        still = norm(x - self._monitor.previous) <= _NEARLY_ROUNDING * size
+        return still or size < _AIM * self._start_size
+
+    def _read(self, point: Candidate, step: DefaultStep | None, aim: float) -> Reading:
+        within = point.residual <= TOL
+        jacobian: Any = self._matrix
+        # A Jacobian may be wrong, so it is not allowed to excuse a large residual.
+        if jacobian is None and step is not None and within:
+            jacobian = step.jacobian
+        noise = self._monitor.noise(point)
+        prices = None if step is None else step.prices
+        if jacobian is not None and prices is not None and prices.size and not np.ndim(noise):
+            reading = self._gauge.read_with_prices(point.x, point.u, jacobian, prices)
+            if reading.value <= aim:
+                return reading
+        return self._gauge.read(
+            point.x, point.u, jacobian=jacobian, noise=noise, confirm=not within
+        )
+
+    def _with_zeros(self, point: Candidate, aim: float, *, named: bool) -> Verdict | None:
+        """No point near zero is close to it in relative terms, so zero itself is tried."""
+        lengths, earlier, self._examined = np.abs(point.x), self._examined, point.x
+        size = max(self._start_size, lengths.max())
+        vanishing = (lengths > 0) & (lengths <= (aim if named else _VANISHING) * size)
+        if earlier is not None and earlier is not point.x:
+            vanishing &= np.abs(point.x - earlier) > 0.01 * lengths
+        if not vanishing.any():
+            return None
+        witness = self._monitor.candidate(np.where(vanishing, 0.0, point.x))
+        if witness.residual == math.inf:
+            return None
+        reading = self._read(witness, None, aim)
+        small = (point if named else witness).residual <= TOL
+        if reading.value > aim or not (small or reading.backward_error <= _ROUNDING):
+            return None
+        if not named:
+            return Verdict(witness, reading.value)
+        # A named method's answer stays its own, and is judged by its distance from the witness.
+        distance = float(np.abs(witness.x - point.x).max() / size)
+        return Verdict(point, max(reading.value, distance)) if distance <= aim and small else None

@@ -1,0 +1,213 @@
+"""The relative residual: how far x is from a solution, by a measure that has no units.
+
+Give each variable a size s, which is about |x|, and each entry of F a size t, which is about
+|J||x|. A prox step of length s/t, taken entry by entry, has no units when it is divided by s.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._numerics.arrays import EPS, Vector, VectorMap
+from .._numerics.box_lcp import unopposed
+from .._numerics.linear import LinearConstraints
+from .problem import Problem
+from .prox import exact_prox, is_separable, prox_in_units
+
+# F's own value counts for this share of its size, so that a constant F has one.
+_OWN_SHARE = 0.01
+# Probes move each variable by this share: enough for single precision, and little for a curve.
+_PROBE = 1e-4
+# A variable or a force counts as no smaller than this share of those that it is tied to.
+_NEGLIGIBLE = 1e-6
+# The terms of F may cancel by this factor before the residual is weighed against their sum.
+_CANCELLATION = 30
+_TINY = 1e-100
+
+
+class Reading(NamedTuple):
+    """The relative residual of each variable, and the sizes that it is relative to."""
+
+    errors: Vector
+    sizes: Vector
+    forces: Vector
+    #: The share of F's terms that survives their cancellation.
+    net: float
+
+    @property
+    def backward_error(self) -> float:
+        """Against the terms of F, to which rounding is proportional."""
+        return float(self.errors.max())
+
+    @property
+    def value(self) -> float:
+        return self.backward_error / self.net
+
+    def leniently(self) -> "Reading":
+        """With less asked of a variable that is negligible both in size and in force."""
+        shares = np.maximum(self.sizes / self.sizes.max(), self.forces / self.forces.max())
+        return self._replace(errors=self.errors * np.minimum(1.0, shares / _NEGLIGIBLE))
+
+
+class Gauge:
+    """Measures points of one problem. F must give NaN rather than raise a domain error."""
+
+    def __init__(self, problem: Problem, F: VectorMap, x0: Vector) -> None:
+        self._C, self._g, self._F, self._x0 = problem.C, problem.g, F, x0
+        self._separable = is_separable(problem.C, problem.g)
+
+    def read(
+        self,
+        x: Vector,
+        u: Vector,
+        *,
+        jacobian: Any = None,
+        noise: Any = 0.0,
+        least_size: float = 0.0,
+        confirm: bool = False,
+    ) -> Reading:
+        """Measure a point x of C at which F is u, give or take `noise`.
+
+        Without a Jacobian, a few calls of F near x estimate its terms. With `confirm`, F must
+        show the same terms within the distance that the reading claims, as a jump would not.
+        """
+        lengths = np.abs(x) + least_size
+        if jacobian is not None:
+            terms, total = abs(jacobian) @ lengths, np.abs(jacobian @ x)
+            return self._read(x, u, lengths, terms, total, noise)
+        project = self._probing_projection(x, lengths)
+        terms, total = self._probe(x, u, lengths, project, _PROBE)
+        reading = self._read(x, u, lengths, terms, total, noise)
+        if confirm and (near := max(100 * reading.backward_error, 1e3 * EPS)) < _PROBE:
+            terms = np.minimum(terms, 4 * self._probe(x, u, lengths, project, near)[0])
+            reading = self._read(x, u, lengths, terms, total, noise)
+        return reading
+
+    def read_with_prices(self, x: Vector, u: Vector, jacobian: Any, prices: Vector) -> Reading:
+        """The same without a projection, from multipliers for the rows of C. g must be 0."""
+        C, lengths = self._linear, np.abs(x)
+        assert C is not None
+        rows, inequalities = C.rows(), slice(C.b.size)
+        prices, magnitudes = prices.copy(), abs(rows)
+        prices[inequalities] = np.maximum(prices[inequalities], 0.0)
+        terms = abs(jacobian) @ lengths + _OWN_SHARE * (np.abs(u) + np.abs(prices) @ magnitudes)
+        terms += _TINY
+        errors = unopposed(x, u + prices @ rows, C.lower, C.upper) / terms
+        excess = rows @ x - C.limits()
+        excess[inequalities] *= (prices[inequalities] > 0) | (excess[inequalities] > 0)
+        worst_row = np.fmax.reduce(np.abs(excess) / (magnitudes @ lengths + _TINY))
+        net = _net(np.abs(jacobian @ x) + np.abs(u), terms, _NEGLIGIBLE)
+        return Reading(np.maximum(errors, worst_row), lengths + _TINY, terms, net)
+
+    def _read(
+        self, x: Vector, u: Vector, lengths: Vector, terms: Vector, total: Any, noise: Any
+    ) -> Reading:
+        pull = np.abs(u)
+        forces = terms + _OWN_SHARE * pull
+        if self._separable:
+            sizes, forces = lengths + _TINY, forces + _TINY
+            steps: Any = sizes / forces
+            moved = self._prox(x - steps * u, steps)
+        elif self._takes_units:
+            sizes, forces = self._tied_sizes(lengths, forces)
+            prox = prox_in_units(self._C, self._g, units := np.sqrt(sizes / forces))
+            assert prox is not None
+            moved = prox(x - units * units * u, 1.0)
+        else:
+            size = lengths.max() or self._extent()
+            force = max(_typical(forces), _OWN_SHARE * pull.max()) or size
+            sizes, forces = np.full(x.size, size), np.full(x.size, force)
+            moved = self._prox(x - size / force * u, size / force)
+        errors = np.abs(x - moved) / sizes
+        if np.ndim(noise):
+            errors += noise / forces * (self._separable <= (moved != x))
+        if math.isnan(errors.sum()):
+            errors[np.isnan(errors)] = np.inf
+        # A projection's rounding leaves less room to ask for more.
+        least = _NEGLIGIBLE if self._separable else 100 * _NEGLIGIBLE
+        net = 1.0 if total is None else _net(total + pull, terms + _OWN_SHARE * pull, least)
+        return Reading(errors, sizes, forces, net)
+
+    def _probe(
+        self, x: Vector, u: Vector, lengths: Vector, project: VectorMap, share: float
+    ) -> tuple[Vector, Vector | None]:
+        """Estimates of |J||x| and, if C lets x shrink, of |Jx|."""
+
+        def slopes(point: Vector) -> Vector:
+            change = np.abs(self._F(point) - u) / share
+            return np.where(change < np.inf, change, 0.0)
+
+        shrunk = project(x - share * x)
+        total = terms = slopes(shrunk)
+        for direction in self._directions:
+            terms = np.maximum(terms, slopes(project(x + share * lengths * direction)))
+        shrinks = np.count_nonzero(np.abs(shrunk - x) > share / 2 * lengths)
+        return terms, total if shrinks > np.count_nonzero(x) / 2 else None
+
+    def _probing_projection(self, x: Vector, lengths: Vector) -> VectorMap:
+        """One that moves each variable in proportion to its size, where C allows it."""
+        prox = None
+        if not self._separable and lengths.any():
+            prox = prox_in_units(self._C, None, self._tied_sizes(lengths, 0 * lengths)[0])
+        return self._project if prox is None else lambda point: prox(point, 1.0)
+
+    def _tied_sizes(self, lengths: Vector, forces: Vector) -> tuple[Vector, Vector]:
+        """Sizes that are all positive, as a projection needs: a zero borrows from its rows."""
+        energy = (lengths * forces).max() or _TINY
+        borrowed = np.minimum(energy / forces, _row_lengths(self._linear, lengths))
+        sizes = lengths + _NEGLIGIBLE * np.where(borrowed < np.inf, borrowed, 0.0)
+        sizes[sizes == 0] = _NEGLIGIBLE * _typical(sizes) or _TINY
+        return sizes, forces + _NEGLIGIBLE * energy / sizes
+
+    def _extent(self) -> float:
+        """A size for the point 0: that of the start, or less if C is smaller."""
+        far = (np.abs(self._x0).max() or 1.0) * self._directions[0]
+        return max(np.abs(self._project(side * far)).max() for side in (1, -1)) or 1.0
+
+    @cached_property
+    def _directions(self) -> Vector:
+        draws = np.random.default_rng(0).uniform(-0.5, 0.5, (2, self._x0.size))
+        directions = draws + np.copysign(0.5, draws)
+        # A variable that cannot shrink must get to grow.
+        directions[1] *= np.where(directions.max(axis=0) < 0, -1.0, 1.0)
+        return directions
+
+    @cached_property
+    def _linear(self) -> LinearConstraints | None:
+        return self._C.as_linear(self._x0.size)
+
+    @cached_property
+    def _takes_units(self) -> bool:
+        return prox_in_units(self._C, self._g, np.ones(self._x0.size)) is not None
+
+    @cached_property
+    def _prox(self) -> Callable[[Vector, Any], Vector]:
+        return exact_prox(self._C, self._g, self._x0.size)
+
+    @cached_property
+    def _project(self) -> VectorMap:
+        return self._C.make_projection(self._x0.size)
+
+
+def _net(totals: Vector, terms: Vector, least: float) -> float:
+    """Where large terms cancel, as in a fine mesh, a residual that is small beside them is not."""
+    felt = terms > _TINY
+    count = np.count_nonzero(felt)
+    share = (totals[felt] / terms[felt]).sum() / count if count else 1.0
+    return float(min(1.0, max(_CANCELLATION * share, least)))
+
+
+def _typical(sizes: Vector) -> float:
+    return float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
+
+
+def _row_lengths(C: LinearConstraints | None, lengths: Vector) -> Vector:
+    """The size at which each variable would match the other terms in its rows."""
+    if C is None or not C.b.size + C.b_eq.size:
+        return np.full(lengths.size, np.inf)
+    magnitudes = abs(C.rows())
+    sums = magnitudes @ lengths
+    return 1 / (np.where(sums > 0, 1 / sums, 0.0) @ magnitudes)

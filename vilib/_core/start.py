@@ -1,0 +1,54 @@
+"""Finding a point of C at which F is finite."""
+
+from itertools import product
+
+import numpy as np
+
+from .._numerics.arrays import Vector, VectorMap
+from .._numerics.linear import LinearConstraints
+from .._numerics.units import Units, uneven_units
+from ..errors import NonFiniteError
+from .oracle import Oracle
+from .prox import prox_in_units
+
+# Of the start's size, which may say nothing about the size of F's domain.
+_FRACTIONS = (1e-3, 1.0, 1e3, 1e-8, 1e6, 1e-13, 1e9, 1e12)
+
+
+def projection_in(oracle: Oracle, units: Units | None) -> VectorMap:
+    """The projection on C in these units. In any others it would drown the small variables."""
+    prox = None if units is None else prox_in_units(oracle.problem.C, None, units.x)
+    if prox is None:
+        return oracle.project
+
+    def project(x: Vector) -> Vector:
+        oracle.prox_calls += 1
+        return prox(x, 1.0)
+
+    return project
+
+
+def finite_start(
+    oracle: Oracle, x: Vector, C: LinearConstraints | None = None
+) -> tuple[Vector, Vector]:
+    """The projection of x and F there. If F is not finite there, a nearby point where it is.
+
+    If the set is given as C, the projection is in its units.
+    """
+    units = None if C is None else uneven_units(C, x)
+    project = projection_in(oracle, units)
+    start = project(x)
+    try:
+        return start, oracle.F(start)
+    except NonFiniteError:
+        sizes = (np.abs(start).max() or 1.0) if units is None else units.x
+        sizes = sizes * np.linspace(1, 2, x.size)
+        # Towards the middle of a set like the simplex, then off the bounds of a set like a box.
+        moves = [project(np.zeros(x.size)) - start, sizes, -sizes]
+        for fraction, move in product(_FRACTIONS, moves):
+            point = project(start + fraction * move)
+            try:
+                return point, oracle.F(point)
+            except NonFiniteError:
+                continue
+        raise

@@ -1,0 +1,149 @@
+"""The units in which a problem was written, recovered from its numbers.
+
+A change of units multiplies the rows and columns of the data, and so adds to their logarithms. A
+least-squares fit to those logarithms, as in Curtis and Reid's scaling, undoes any such change.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import Vector, row_norms
+from .linear import LinearConstraints
+
+# Powers of two. The solvers cope with units that differ by this much, so those are left alone.
+_EVEN = 12
+# A spread of units is believed if it exceeds this many times what the fit leaves unexplained.
+_CREDIBLE = 4
+_SWEEPS = 40
+# A bound or a start may be a stand-in, so it decides only what nothing else does.
+_HINT = 0.01
+_HUGE = 1e19
+
+
+class Units(NamedTuple):
+    """A size for each variable and for each entry of F. Being powers of two, they round nothing."""
+
+    x: Vector
+    force: Vector
+
+    def matrix(self, J: Any) -> Any:
+        return _scaled(J, 1 / self.force, self.x)
+
+
+def in_units(C: LinearConstraints, d: Vector) -> tuple[LinearConstraints, Vector]:
+    """The constraints on x/d, with rows of about unit length, and what each row was divided by."""
+    parts, divisors = [], []
+    for A, b in ((C.A, C.b), (C.A_eq, C.b_eq)):
+        lengths = power_of_two(row_norms(_scaled(A, np.ones(b.size), d)))
+        parts += [_scaled(A, 1 / lengths, d), b / lengths]
+        divisors.append(lengths)
+    A, b, A_eq, b_eq = parts
+    return LinearConstraints(A, b, A_eq, b_eq, C.lower / d, C.upper / d), np.concatenate(divisors)
+
+
+def power_of_two(sizes: Vector) -> Vector:
+    """The power of two just above each size, and 1 for a zero."""
+    return np.ldexp(1.0, np.frexp(sizes)[1])
+
+
+def uneven_units(C: LinearConstraints, x: Vector, J: Any = None, u: Any = None) -> Units | None:
+    """The units of C, and of an F that is u at x with Jacobian J. None if they are about even.
+
+    The forces' units are the reciprocals of the variables', up to one factor, which keeps J
+    monotone. Only on a box may each force have its own, if the data ask for that.
+    """
+    n, m = x.size, C.b.size + C.b_eq.size
+    blocks = [(abs(C.rows()), np.abs(C.limits()))] if m else []
+    if J is not None:
+        magnitudes = abs(J)
+        blocks.append((magnitudes, magnitudes @ np.abs(x) + np.abs(u)))
+    if all(_looks_even(*block) for block in blocks):
+        return None
+    rows, columns, logs = _logarithms([matrix for matrix, _ in blocks])
+    sums = np.concatenate([constants for _, constants in blocks])
+    row_units, units = _fit(rows, columns, logs, sums, np.abs([C.lower, C.upper, x]))
+
+    def misfit(row_units: Vector, units: Vector) -> float:
+        return float(np.std(logs + units[columns] - row_units[rows])) if logs.size else 0.0
+
+    forces = -units
+    if J is not None:
+        felt = sums[m:] + blocks[-1][0] @ np.ones(n) > 0
+        energies = (row_units[m:] + units)[felt]
+        level = np.median(energies) if energies.size else 0.0
+        forces = np.where(felt, row_units[m:], level - units)
+        shared = (units + level - forces) / 2
+        row_units, separate = np.append(row_units[:m], level - shared), row_units
+        own = not m and np.ptp(forces + units) > _EVEN
+        if own and misfit(separate, units) <= misfit(row_units, shared) + 0.1:
+            row_units = separate
+        else:
+            units = np.round(shared)
+            forces = np.round(level) - units
+    if max(np.ptp(units), np.ptp(forces)) <= _EVEN + _CREDIBLE * misfit(row_units, units):
+        return None
+    return Units(np.exp2(np.round(units)), np.exp2(np.round(forces)))
+
+
+def _looks_even(magnitudes: Any, constants: Vector) -> bool:
+    """A quick test, which spares most problems the fit."""
+    rows = magnitudes @ np.ones(magnitudes.shape[1])
+    reciprocals = 1 / np.where(rows > 0, rows, np.inf)
+    lengths = constants * reciprocals * (constants < _HUGE)
+    for sizes in (rows, reciprocals @ magnitudes, lengths):
+        if 2**_EVEN * sizes.min(where=sizes > 0, initial=np.inf) < sizes.max():
+            return False
+    return True
+
+
+def _logarithms(matrices: list[Any]) -> tuple[Vector, Vector, Vector]:
+    """The row, column and binary logarithm of each nonzero entry of the stacked matrices."""
+    parts, offset = [], 0
+    for matrix in matrices:
+        if sparse.issparse(matrix):
+            entries = matrix.tocoo()
+            kept = entries.data > 0
+            rows, columns, values = entries.row[kept], entries.col[kept], entries.data[kept]
+        else:
+            rows, columns = matrix.nonzero()
+            values = matrix[rows, columns]
+        parts.append((rows.astype(np.intp) + offset, columns.astype(np.intp), np.log2(values)))
+        offset += matrix.shape[0]
+    rows, columns, logs = map(np.concatenate, zip(*parts, strict=True))
+    return rows, columns, logs
+
+
+def _fit(
+    rows: Vector, columns: Vector, logs: Vector, sums: Vector, hints: Vector
+) -> tuple[Vector, Vector]:
+    """Row and column units for which logs ≈ row − column, by alternating means.
+
+    `sums` has the size of each row's terms together, which counts as much as all its entries.
+    """
+    m, n = sums.size, hints.shape[1]
+    sum_known, hint_known = ((sizes > 0) & (sizes < _HUGE) for sizes in (sums, hints))
+    row_counts, column_counts = np.bincount(rows, minlength=m), np.bincount(columns, minlength=n)
+    anchors = sum_known * np.maximum(row_counts, 1)
+    row_totals = np.bincount(rows, logs, m) + anchors * np.log2(np.where(sum_known, sums, 1.0))
+    column_totals = _HINT * np.log2(np.where(hint_known, hints, 1.0)).sum(axis=0)
+    column_totals -= np.bincount(columns, logs, n)
+    row_weights = np.maximum(row_counts + anchors, 1)
+    column_weights = column_counts + _HINT * hint_known.sum(axis=0)
+    units, known = np.zeros(n), column_weights > 0
+    for _ in range(_SWEEPS):
+        row_units = (row_totals + np.bincount(rows, units[columns], m)) / row_weights
+        totals, before = column_totals + np.bincount(columns, row_units[rows], n), units
+        units = totals / np.where(known, column_weights, 1.0)
+        if np.abs(units - before).max() < 0.2:
+            break
+    return row_units, np.where(known, units, np.median(units[known]) if known.any() else 0.0)
+
+
+def _scaled(M: Any, left: Vector, right: Vector) -> Any:
+    if not sparse.issparse(M):
+        return left[:, None] * M * right
+    M = sparse.csr_array(M, copy=True)
+    M.data *= np.repeat(left, np.diff(M.indptr)) * right[M.indices]
+    return M
