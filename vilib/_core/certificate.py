@@ -10,18 +10,30 @@ from .._numerics.optimality import holds_to_rounding, priced_residual
 from ..functions import ConvexFunction
 from ..operators import Operator
 from ..sets import Box, ConvexSet, LinearConstraints
-from .prox import exact_prox
+from .prox import exact_prox, prox_in_units
 
 _SEARCH_STEPS = 8
 
 
 class Certifier:
-    """Maps x and u ∈ F(x) to the residual and to the member of F(x) that attains it."""
+    """Maps x and u ∈ F(x) to the residual and to the member of F(x) that attains it.
 
-    def __init__(self, F: Operator, C: ConvexSet, g: ConvexFunction | None, n: int) -> None:
+    Given the `units` of a polyhedron that is too uneven to project on, it gives an upper bound.
+    """
+
+    def __init__(
+        self,
+        F: Operator,
+        C: ConvexSet,
+        g: ConvexFunction | None,
+        n: int,
+        units: Vector | None = None,
+    ) -> None:
         self._nearest = F.make_nearest() if F.set_valued else None
         self._box = C if isinstance(C, Box) and g is None else None
-        self._F, self._C, self._prox = F, C, exact_prox(C, g, n)
+        scaled = None if units is None else prox_in_units(C, g, units)
+        self._F, self._C, self._prox = F, C, scaled or exact_prox(C, g, n)
+        self._units = None if scaled is None else units
 
     def __call__(self, x: Vector, u: Vector) -> tuple[float, Vector]:
         if not math.isfinite(u.dot(u)):
@@ -39,7 +51,7 @@ class Certifier:
 
     def from_prices(self, solution: Solution, u: Vector, tol: float) -> float:
         """The residual with the help of the multipliers of C's rows, or infinity. g must be 0."""
-        residual = priced_residual(self._linear(solution.x), solution, u, tol)
+        residual = priced_residual(self._linear(solution.x), solution, u, tol, self._units is None)
         return max(residual, EPS / 4 * norm(solution.x))
 
     def holds_to_rounding(self, solution: Solution, tol: float) -> bool:
@@ -58,6 +70,12 @@ class Certifier:
             step = x - self._box.upper
             np.minimum(np.maximum(u, step, out=step), x - self._box.lower, out=step)
             return step, norm(step)
+        if (d := self._units) is not None:
+            length = (norm(x / d) or 1.0) / (norm(u * d) or 1.0)
+            move = x - self._prox(x - length * d * d * u, length)
+            # The prox's point solves the problem for u less this force, and proxes do not stretch.
+            force = move / (length * d * d)
+            return force, max(norm(force) + 2 * norm(move), EPS / 4 * norm(x))
         step = x - self._prox(x - u, 1.0)
         # In x − u, any part of u below the spacing of floats at x is lost.
         return step, max(norm(step), EPS / 4 * norm(x))

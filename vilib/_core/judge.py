@@ -24,6 +24,7 @@ _ROUNDING, _NEARLY_ROUNDING = 1e-14, 1e-12
 _VANISHING = 1e-3
 # With `PROMISE`, this lets the rounding in the start pass for zero.
 _START_SHARE = 1e-9
+_FIRST_STEPS = 4
 
 
 class Verdict(NamedTuple):
@@ -53,10 +54,15 @@ class Judge:
         solution = None if own is None else own.solution
         if point.residual == math.inf:
             return None
-        if solution is not None and solution.exact:
+        if monitor.iterations == _FIRST_STEPS and monitor.best is monitor.first:
+            # The start may be as good as rounding allows.
+            reading = self._read(monitor.best, None, _AIM)
+            if reading.value <= _AIM and reading.backward_error <= _NEARLY_ROUNDING:
+                return Verdict(monitor.best, reading.value)
+        within, exact = point.residual <= TOL, solution is not None and solution.exact
+        if solution is not None and exact and (within or monitor.at_rounding):
             return Verdict(point, solution.error)
         informed = solution is not None or (own is not None and own.jacobian is not None)
-        within = point.residual <= TOL
         if not (informed or (within and point.residual <= self._hoped_for)):
             if monitor.iterations < self._due:
                 return None
@@ -65,11 +71,11 @@ class Judge:
                 return None
         aim = _NAMED_AIM if named else _AIM
         reading = self._read(point, own, aim)
-        reading = reading.leniently() if named else reading
+        reading = reading.leniently() if named or exact else reading
         error, before = reading.backward_error, self._backward_error
         self._backward_error = error
         rounding = error <= _ROUNDING or before / 2 < error <= _NEARLY_ROUNDING
-        if reading.value <= aim and (within or rounding):
+        if reading.value <= aim and (within or rounding or exact):
             return Verdict(point, reading.value)
         self._hoped_for = point.residual * min(0.5, max(aim / (reading.value or aim), 1e-3))
         self._due = monitor.iterations * 5 // 4 + 1

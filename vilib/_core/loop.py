@@ -47,8 +47,9 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules, *, trace: boo
     F = RememberedOperator(problem.F)
     oracle = Oracle(problem, x.size, max(rules.tol, 0.0), F)
     steps = _steps(method, oracle, x.copy())
-    monitor = Monitor(oracle, F, x, trace=trace)
-    judge = Judge(problem, monitor, x, named=not getattr(method, "is_default", False))
+    default = getattr(method, "is_default", False)
+    monitor = Monitor(oracle, F, x, trace=trace, own_units=default and rules.relative)
+    judge = Judge(problem, monitor, x, named=not default)
     # To measure a start that the method makes no use of could cost more than the whole run.
     ignores_start = getattr(method, "ignores_start", None)
     unmeasured = bool(ignores_start and not trace and rules.max_iter and ignores_start(problem, x))

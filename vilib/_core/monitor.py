@@ -8,10 +8,13 @@ import numpy as np
 
 from .._numerics.affine import Solution
 from .._numerics.arrays import Vector, norm
+from .._numerics.units import uneven_units
 from ..errors import SubproblemError
+from ..sets import Box
 from .certificate import Certifier
 from .evaluation import RememberedOperator
 from .oracle import DefaultStep, Oracle, Step
+from .prox import prox_in_units
 from .trace import Trace
 
 _HISTORY_ROWS = 512
@@ -30,11 +33,20 @@ class Candidate(NamedTuple):
 class Monitor:
     """Watches a run. It has its own warm starts, and nothing it does is charged to the method."""
 
-    def __init__(self, oracle: Oracle, F: RememberedOperator, x0: Vector, *, trace: bool) -> None:
+    def __init__(
+        self, oracle: Oracle, F: RememberedOperator, x0: Vector, *, trace: bool, own_units: bool
+    ) -> None:
+        """With `own_units`, an uneven polyhedron is projected on in its own units."""
         problem = oracle.problem
         self._oracle, self.F, self._C = oracle, F, problem.C
-        self._project = self._C.make_projection(x0.size)
-        self._certify = Certifier(problem.F, problem.C, problem.g, x0.size)
+        linear = self._C.as_linear(x0.size) if own_units and not isinstance(self._C, Box) else None
+        units = None if linear is None else uneven_units(linear, x0)
+        sizes = None if units is None else units.x
+        scaled = None if sizes is None else prox_in_units(self._C, None, sizes)
+        self._project = (
+            self._C.make_projection(x0.size) if scaled is None else lambda x: scaled(x, 1.0)
+        )
+        self._certify = Certifier(problem.F, problem.C, problem.g, x0.size, sizes)
         self._history: list[tuple[int, int, float]] = []
         self._stride = 1
         self._may_be_noisy = not problem.F.set_valued and problem.F.as_affine() is None
@@ -44,6 +56,7 @@ class Monitor:
         self.iterations, self.delegates = 0, ""
         self.x = self.previous = x0
         self.best = self.latest = Candidate(math.inf, x0, np.full(x0.size, np.nan))
+        self.first: Candidate | None = None
         #: Whether `best` is a point of C yet.
         self.placed = False
         #: Whether `best` solves an affine problem, and rounding alone keeps it from the tolerance.
@@ -61,6 +74,7 @@ class Monitor:
             )
             if self.latest.residual <= self._oracle.tol:
                 self.best = self.latest = self._unlucky(self.latest)
+            self.first = self.best
         self._record()
 
     def observe(self, step: Step) -> None:

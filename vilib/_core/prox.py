@@ -48,6 +48,11 @@ def is_separable(C: ConvexSet, g: ConvexFunction | None) -> bool:
     return isinstance(C, Box) and isinstance(g, L1 | None)
 
 
+def keeps_its_kind(g: ConvexFunction | None) -> bool:
+    """Whether g is of the same class in any units of the variables."""
+    return isinstance(g, L1 | Quadratic | MaxAffine | None)
+
+
 def prox_in_units(C: ConvexSet, g: ConvexFunction | None, d: Vector) -> Prox | None:
     """The minimiser over C of step·g + ½‖(· − x)/d‖², if C and g keep their kind in those units."""
     n = d.size
@@ -57,7 +62,7 @@ def prox_in_units(C: ConvexSet, g: ConvexFunction | None, d: Vector) -> Prox | N
     if g is None and isinstance(C, Simplex | Simplices):
         blocks = Simplices([n], C.total) if isinstance(C, Simplex) else C
         return as_prox(simplices_projection(blocks.sizes, blocks.totals, d * d))
-    if not isinstance(g, L1 | Quadratic | MaxAffine | None) or (linear := C.as_linear(n)) is None:
+    if not keeps_its_kind(g) or (linear := C.as_linear(n)) is None:
         return None
     scaled = in_units(linear, d)[0]
     if g is None:
@@ -67,5 +72,6 @@ def prox_in_units(C: ConvexSet, g: ConvexFunction | None, d: Vector) -> Prox | N
     elif isinstance(g, Quadratic):
         prox = Quadratic(d[:, None] * g.Q * d, g.c * d).make_polyhedral_prox(scaled)
     else:
+        assert isinstance(g, MaxAffine)
         prox = MaxAffine(g.A * d, g.b).make_polyhedral_prox(scaled)
     return lambda x, step: (d * prox(x / d, step)).clip(linear.lower, linear.upper)

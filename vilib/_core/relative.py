@@ -15,7 +15,7 @@ from .._numerics.arrays import EPS, Vector, VectorMap
 from .._numerics.box_lcp import unopposed
 from .._numerics.linear import LinearConstraints
 from .problem import Problem
-from .prox import exact_prox, is_separable, prox_in_units
+from .prox import exact_prox, is_separable, keeps_its_kind, prox_in_units
 
 # F's own value counts for this share of its size, so that a constant F has one.
 _OWN_SHARE = 0.01
@@ -78,11 +78,10 @@ class Gauge:
         if jacobian is not None:
             terms, total = abs(jacobian) @ lengths, np.abs(jacobian @ x)
             return self._read(x, u, lengths, terms, total, noise)
-        project = self._probing_projection(x, lengths)
-        terms, total = self._probe(x, u, lengths, project, _PROBE)
+        terms, total = self._probe(x, u, lengths, _PROBE)
         reading = self._read(x, u, lengths, terms, total, noise)
         if confirm and (near := max(100 * reading.backward_error, 1e3 * EPS)) < _PROBE:
-            terms = np.minimum(terms, 4 * self._probe(x, u, lengths, project, near)[0])
+            terms = np.minimum(terms, 4 * self._probe(x, u, lengths, near)[0])
             reading = self._read(x, u, lengths, terms, total, noise)
         return reading
 
@@ -111,8 +110,8 @@ class Gauge:
             sizes, forces = lengths + _TINY, forces + _TINY
             steps: Any = sizes / forces
             moved = self._prox(x - steps * u, steps)
-        elif self._takes_units:
-            sizes, forces = self._tied_sizes(lengths, forces)
+        elif self._linear is not None and keeps_its_kind(self._g):
+            sizes, forces = _tied(self._linear, lengths, forces)
             prox = prox_in_units(self._C, self._g, units := np.sqrt(sizes / forces))
             assert prox is not None
             moved = prox(x - units * units * u, 1.0)
@@ -132,7 +131,7 @@ class Gauge:
         return Reading(errors, sizes, forces, net)
 
     def _probe(
-        self, x: Vector, u: Vector, lengths: Vector, project: VectorMap, share: float
+        self, x: Vector, u: Vector, lengths: Vector, share: float
     ) -> tuple[Vector, Vector | None]:
         """Estimates of |J||x| and, if C lets x shrink, of |Jx|."""
 
@@ -140,6 +139,7 @@ class Gauge:
             change = np.abs(self._F(point) - u) / share
             return np.where(change < np.inf, change, 0.0)
 
+        project = self._probing_projection(lengths)
         shrunk = project(x - share * x)
         total = terms = slopes(shrunk)
         for direction in self._directions:
@@ -147,20 +147,12 @@ class Gauge:
         shrinks = np.count_nonzero(np.abs(shrunk - x) > share / 2 * lengths)
         return terms, total if shrinks > np.count_nonzero(x) / 2 else None
 
-    def _probing_projection(self, x: Vector, lengths: Vector) -> VectorMap:
+    def _probing_projection(self, lengths: Vector) -> VectorMap:
         """One that moves each variable in proportion to its size, where C allows it."""
         prox = None
-        if not self._separable and lengths.any():
-            prox = prox_in_units(self._C, None, self._tied_sizes(lengths, 0 * lengths)[0])
+        if not self._separable and self._linear is not None and lengths.any():
+            prox = prox_in_units(self._C, None, _tied(self._linear, lengths, 0 * lengths)[0])
         return self._project if prox is None else lambda point: prox(point, 1.0)
-
-    def _tied_sizes(self, lengths: Vector, forces: Vector) -> tuple[Vector, Vector]:
-        """Sizes that are all positive, as a projection needs: a zero borrows from its rows."""
-        energy = (lengths * forces).max() or _TINY
-        borrowed = np.minimum(energy / forces, _row_lengths(self._linear, lengths))
-        sizes = lengths + _NEGLIGIBLE * np.where(borrowed < np.inf, borrowed, 0.0)
-        sizes[sizes == 0] = _NEGLIGIBLE * _typical(sizes) or _TINY
-        return sizes, forces + _NEGLIGIBLE * energy / sizes
 
     def _extent(self) -> float:
         """A size for the point 0: that of the start, or less if C is smaller."""
@@ -178,10 +170,6 @@ class Gauge:
     @cached_property
     def _linear(self) -> LinearConstraints | None:
         return self._C.as_linear(self._x0.size)
-
-    @cached_property
-    def _takes_units(self) -> bool:
-        return prox_in_units(self._C, self._g, np.ones(self._x0.size)) is not None
 
     @cached_property
     def _prox(self) -> Callable[[Vector, Any], Vector]:
@@ -204,10 +192,23 @@ def _typical(sizes: Vector) -> float:
     return float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
 
 
-def _row_lengths(C: LinearConstraints | None, lengths: Vector) -> Vector:
-    """The size at which each variable would match the other terms in its rows."""
-    if C is None or not C.b.size + C.b_eq.size:
-        return np.full(lengths.size, np.inf)
-    magnitudes = abs(C.rows())
-    sums = magnitudes @ lengths
-    return 1 / (np.where(sums > 0, 1 / sums, 0.0) @ magnitudes)
+def _tied(C: LinearConstraints, lengths: Vector, forces: Vector) -> tuple[Vector, Vector]:
+    """Sizes and forces that are all positive, as a projection needs.
+
+    A variable borrows a little of each from those that share a row with it.
+    """
+    magnitudes, energies = abs(C.rows()), lengths * forces
+    sums, limits = magnitudes @ lengths, np.abs(C.limits())
+    shares = np.where(sums > 0, 1 / sums, 0.0)
+    borrowed = 1 / (np.where((sums == 0) & (limits > 0), 1 / limits, shares) @ magnitudes)
+    alone = np.minimum(energies.max() / forces, C.upper - C.lower)
+    borrowed = np.where(lengths > 0, borrowed, np.fmin(borrowed, alone))
+    sizes = lengths + _NEGLIGIBLE * np.where(borrowed < np.inf, borrowed, 0.0)
+    if not energies.any() and forces.any():
+        # At 0, only the directions in which C lets x move are in question.
+        forces = np.where(forces > 0, forces, _typical(forces))
+        return np.where(lengths > 0, lengths, _TINY / forces), forces
+    sizes[sizes == 0] = _NEGLIGIBLE * _typical(sizes) or _TINY
+    prices = (magnitudes > 0) @ energies * shares
+    forces = forces + _NEGLIGIBLE * (prices @ magnitudes)
+    return sizes, np.where(forces > 0, forces, _NEGLIGIBLE * (_typical(energies) or 1.0) / sizes)

@@ -1,13 +1,14 @@
-"""Finding a point of C at which F is finite."""
+"""Projecting in a problem's own units, and finding a point of C at which F is finite."""
 
 from itertools import product
 
 import numpy as np
 
-from .._numerics.arrays import Vector, VectorMap
+from .._numerics.arrays import Prox, Vector, VectorMap
 from .._numerics.linear import LinearConstraints
 from .._numerics.units import Units, uneven_units
 from ..errors import NonFiniteError
+from ..functions import ConvexFunction
 from .oracle import Oracle
 from .prox import prox_in_units
 
@@ -15,17 +16,24 @@ from .prox import prox_in_units
 _FRACTIONS = (1e-3, 1.0, 1e3, 1e-8, 1e6, 1e-13, 1e9, 1e12)
 
 
+def prox_in(oracle: Oracle, g: ConvexFunction | None, sizes: Vector) -> Prox:
+    """`prox_in_units` over the problem's polyhedron, charged to the method."""
+    prox = prox_in_units(oracle.problem.C, g, sizes)
+    assert prox is not None
+
+    def counted(x: Vector, step: float) -> Vector:
+        oracle.prox_calls += 1
+        return prox(x, step)
+
+    return counted
+
+
 def projection_in(oracle: Oracle, units: Units | None) -> VectorMap:
     """The projection on C in these units. In any others it would drown the small variables."""
-    prox = None if units is None else prox_in_units(oracle.problem.C, None, units.x)
-    if prox is None:
+    if units is None:
         return oracle.project
-
-    def project(x: Vector) -> Vector:
-        oracle.prox_calls += 1
-        return prox(x, 1.0)
-
-    return project
+    prox = prox_in(oracle, None, units.x)
+    return lambda x: prox(x, 1.0)
 
 
 def finite_start(

@@ -47,17 +47,22 @@ def _misses(C: LinearConstraints, slack: Vector, prices: Vector | None) -> Vecto
     return np.where(binding, np.abs(slack), -slack)
 
 
-def priced_residual(C: LinearConstraints, at: Solution, u: Vector, tol: float) -> float:
+def priced_residual(
+    C: LinearConstraints, at: Solution, u: Vector, tol: float, project: bool
+) -> float:
     """The natural residual of x, or a bound on it that is within tol. Infinite if neither is had.
 
     If x is in C and n is normal to C there, then x is the projection of x + n. Projections do
-    not stretch, so the residual is at most ‖u + n‖, and the multipliers give such an n.
+    not stretch, so the residual is at most ‖u + n‖, and the multipliers give such an n. Without
+    `project`, that bound is the answer whatever its size.
     """
     x, prices = at.x, at.prices
     if (prices[: C.b.size] >= 0).all() and satisfies(C, x, prices):
         bound = norm(unopposed(x, u + prices @ C.rows(), C.lower, C.upper))
-        if bound <= tol:
+        if bound <= tol or not project:
             return bound
+    if not project:
+        return math.inf
     # Large multipliers blur the bound, but still tell the projection where to start.
     nearest = AffineProblem(sparse.eye_array(x.size, format="csr"), C).near(u - x, at)
     return norm(x - nearest.x) if nearest and satisfies(C, nearest.x) else math.inf

@@ -14,8 +14,9 @@ from .linear import LinearConstraints
 
 # Powers of two. The solvers cope with units that differ by this much, so those are left alone.
 _EVEN = 12
-# A spread of units is believed if it exceeds this many times what the fit leaves unexplained.
-_CREDIBLE = 4
+# Units are believed if no more than this share of the unevenness is left in them.
+_EXPLAINED = 0.5
+_BLURRED, _REFITS = 5, 3
 _SWEEPS = 40
 # A bound or a start may be a stand-in, so it decides only what nothing else does.
 _HINT = 0.01
@@ -48,11 +49,13 @@ def power_of_two(sizes: Vector) -> Vector:
     return np.ldexp(1.0, np.frexp(sizes)[1])
 
 
-def uneven_units(C: LinearConstraints, x: Vector, J: Any = None, u: Any = None) -> Units | None:
+def uneven_units(
+    C: LinearConstraints, x: Vector, J: Any = None, u: Any = None, *, shared: bool = False
+) -> Units | None:
     """The units of C, and of an F that is u at x with Jacobian J. None if they are about even.
 
     The forces' units are the reciprocals of the variables', up to one factor, which keeps J
-    monotone. Only on a box may each force have its own, if the data ask for that.
+    monotone. On a box each force may have its own, if the data ask for that and `shared` is false.
     """
     n, m = x.size, C.b.size + C.b_eq.size
     blocks = [(abs(C.rows()), np.abs(C.limits()))] if m else []
@@ -63,28 +66,44 @@ def uneven_units(C: LinearConstraints, x: Vector, J: Any = None, u: Any = None) 
         return None
     rows, columns, logs = _logarithms([matrix for matrix, _ in blocks])
     sums = np.concatenate([constants for _, constants in blocks])
-    row_units, units = _fit(rows, columns, logs, sums, np.abs([C.lower, C.upper, x]))
+    hints = np.abs([C.lower, C.upper, x])
+    row_units, units = _fit(rows, columns, logs, sums, hints)
+    # A constant that is far below its row's terms is a blurred zero, and says nothing.
+    for _ in range(_REFITS):
+        if not (blurred := (sums > 0) & (sums < np.exp2(row_units - _BLURRED))).any():
+            break
+        sums = np.where(blurred, 0.0, sums)
+        row_units, units = _fit(rows, columns, logs, sums, hints)
 
     def misfit(row_units: Vector, units: Vector) -> float:
-        return float(np.std(logs + units[columns] - row_units[rows])) if logs.size else 0.0
+        """By how much the worst row or column is out of line."""
+        errors = logs + units[columns] - row_units[rows]
+        return float(max(np.ptp(_means(ends, errors)) for ends in (rows, columns)))
 
-    forces = -units
+    forces, as_given = -units, _means(rows, logs, sums.size)
     if J is not None:
-        felt = sums[m:] + blocks[-1][0] @ np.ones(n) > 0
-        energies = (row_units[m:] + units)[felt]
-        level = np.median(energies) if energies.size else 0.0
+        felt = np.bincount(rows, minlength=m + n)[m:] + sums[m:] > 0
+        level = np.median((row_units[m:] + units)[felt]) if felt.any() else 0.0
         forces = np.where(felt, row_units[m:], level - units)
-        shared = (units + level - forces) / 2
-        row_units, separate = np.append(row_units[:m], level - shared), row_units
-        own = not m and np.ptp(forces + units) > _EVEN
-        if own and misfit(separate, units) <= misfit(row_units, shared) + 0.1:
+        common = np.round((units + level - forces) / 2)
+        row_units, separate = np.append(row_units[:m], level - common), row_units
+        own = not (m or shared) and np.ptp(forces + units) > _EVEN
+        if own and misfit(separate, units) <= max(misfit(row_units, common) * _EXPLAINED, 1):
             row_units = separate
         else:
-            units = np.round(shared)
-            forces = np.round(level) - units
-    if max(np.ptp(units), np.ptp(forces)) <= _EVEN + _CREDIBLE * misfit(row_units, units):
+            units, forces = common, np.round(level) - common
+        as_given[m:] = logs[rows >= m].mean() if (rows >= m).any() else 0.0
+    left = misfit(row_units, units)
+    if max(np.ptp(units), np.ptp(forces)) <= _EVEN + left:
+        return None
+    if left > max(misfit(as_given, np.zeros(n)) * _EXPLAINED, _BLURRED):
         return None
     return Units(np.exp2(np.round(units)), np.exp2(np.round(forces)))
+
+
+def _means(groups: Vector, values: Vector, count: int = 1) -> Vector:
+    totals = np.bincount(groups, values, count).astype(float)
+    return totals / np.maximum(np.bincount(groups, minlength=count), 1)
 
 
 def _looks_even(magnitudes: Any, constants: Vector) -> bool:

@@ -43,6 +43,8 @@ class Differences:
         self._groups = list(
             zip(_by_colour(colours, count), _by_colour(colours[self._columns], count), strict=True)
         )
+        #: Whether to spend several times the calls on slopes that rounding may hide.
+        self.thorough = False
         self._sizes, self._precision, self._calls = np.zeros(n), EPS, 0
 
     def __call__(self, x: Vector, u: Vector) -> Any:
@@ -72,19 +74,31 @@ class Differences:
             factors = np.where(failed, 1 / _LEAP, np.minimum(root / effects, _LEAP))
             sizes[pending] *= factors[pending]
         self._sizes = np.where(effects > 0, sizes, 0.0)
-        rounding = 2 * self._precision * terms[rows]
-        changes[np.abs(changes) <= rounding] = 0.0
+        changes[np.abs(changes) <= 2 * self._precision * terms[rows]] = 0.0
         slopes = changes / steps[columns]
-        if self._dense:
-            J = slopes.reshape(n, n).T
-            return J if moves is None else _along(J, moves, np.abs(steps))
-        if not self._has_rows:
-            # Where F is linear, a long step gives the same slope with all its digits.
-            doubt = 4 * rounding / np.abs(steps[columns])
-            self._difference(x, u, sizes / 8, effects > 0, changes, steps, None)
+        if (self.thorough or not self._dense) and not self._has_rows:
+            self._sharpen(x, u, slopes, np.abs(steps), terms)
+        if not self._dense:
+            return sparse.csr_array((slopes, (rows, columns)), shape=(n, n))
+        J = slopes.reshape(n, n).T
+        return J if moves is None else _along(J, moves, np.abs(steps))
+
+    def _sharpen(self, x: Vector, u: Vector, slopes: Vector, steps: Vector, terms: Vector) -> None:
+        """While F stays linear, longer steps give the same slopes with more digits."""
+        rows, columns, changes = self._rows, self._columns, np.zeros(slopes.size)
+        rounding, linear = 8 * self._precision * terms[rows], steps < np.inf
+        doubt = rounding / steps[columns]
+        for _ in range(_ROUNDS if self.thorough else 2):
+            vague = doubt > 100 * self._precision * np.abs(slopes)
+            linear &= np.bincount(columns, vague, x.size) > 0
+            linear &= ~self._difference(x, u, np.abs(steps) * _LEAP, linear, changes, steps, None)
             longer = changes / steps[columns]
-            slopes = np.where(np.abs(longer - slopes) <= doubt, longer, slopes)
-        return sparse.csr_array((slopes, (rows, columns)), shape=(n, n))
+            own_doubt = rounding / np.abs(steps[columns]) + 8 * self._precision * np.abs(longer)
+            agrees = np.abs(longer - slopes) <= doubt + own_doubt
+            better = linear[columns] & agrees & (own_doubt < doubt)
+            slopes[better], doubt[better] = longer[better], own_doubt[better]
+            linear &= np.bincount(columns, ~agrees, x.size) == 0
+        slopes[np.abs(slopes) <= doubt / 4] = 0.0
 
     def _difference(
         self,

@@ -1,18 +1,80 @@
-"""Learning about F from its values alone, at points of C only."""
+"""Learning about F's slopes: from its Jacobian, or from its values at points of C."""
+
+from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
+from ..._core.evaluation import is_domain_error
 from ..._core.oracle import Oracle
+from ..._core.problem import Problem
+from ..._core.prox import is_separable, keeps_its_kind
 from ..._numerics.arrays import EPS, Vector
+from ..._numerics.linear import LinearConstraints
+from ..._numerics.units import Units, uneven_units
 from ...errors import NonFiniteError
+from ...operators import Affine
+from ._differences import Differences
 
+# Beyond this size a dense Jacobian by differences costs more than it saves.
+_DIFFERENCE_VARIABLES = 1000
 _PROBES, _SWEEPS, _REACH = 8, 7, 1e-6
 # Steps that differ by less than this are not worth the trouble.
 _EVEN = 30
 
 
-def coordinate_steps(oracle: Oracle, x: Vector, u: Vector) -> Vector | None:
-    """On a box, relative steps that even out the Jacobian, if it is far from even.
+def explicit_affine(problem: Problem) -> Affine | None:
+    """F as Mx + q, if M is a matrix."""
+    F = problem.F.as_affine()
+    return None if F is None or isinstance(F.M, LinearOperator) else F
+
+
+def has_jacobian(problem: Problem) -> bool:
+    return problem.jacobian is not None or explicit_affine(problem) is not None
+
+
+def has_cheap_jacobian(problem: Problem) -> bool:
+    return has_jacobian(problem) or problem.jacobian_sparsity is not None
+
+
+def affords_jacobian(problem: Problem, n: int) -> bool:
+    return not problem.F.set_valued and (has_cheap_jacobian(problem) or n <= _DIFFERENCE_VARIABLES)
+
+
+def finite_jacobian(oracle: Oracle, x: Vector, u: Vector, differences: Differences | None) -> Any:
+    try:
+        J = oracle.jacobian(x) if differences is None else differences(x, u)
+    except Exception as error:
+        if not is_domain_error(error):
+            raise
+        return None
+    if isinstance(J, np.ndarray):
+        return J if np.isfinite(J).all() else None
+    J = sparse.csr_array(J, dtype=float)
+    return J if np.isfinite(J.data).all() else None
+
+
+def first_order_units(
+    oracle: Oracle, x: Vector, u: Vector, C: LinearConstraints, *, probe: bool
+) -> Units | None:
+    """Units in which one step length suits all variables: from C, and with `probe` from F too."""
+    problem = oracle.problem
+    if not keeps_its_kind(problem.g):
+        return None
+    if probe and affords_jacobian(problem, x.size):
+        differences = None if has_jacobian(problem) else Differences(oracle, C)
+        if (J := finite_jacobian(oracle, x, u, differences)) is not None and (
+            units := uneven_units(C, x, J, u, shared=not is_separable(problem.C, problem.g))
+        ):
+            return units
+    if probe and is_separable(problem.C, problem.g):
+        return _probed_units(oracle, x, u)
+    return uneven_units(C, x)
+
+
+def _probed_units(oracle: Oracle, x: Vector, u: Vector) -> Units | None:
+    """On a box, from the values of F alone.
 
     For any sizes d of the variables, the steps d/(|J|d) are about as long as is stable. The sizes
     that allow the longest are chosen from equal ones, x itself, and the sweeps of Ruiz's scaling.
@@ -33,8 +95,9 @@ def coordinate_steps(oracle: Oracle, x: Vector, u: Vector) -> Vector | None:
         return np.where(felt, steps, np.minimum(np.median(steps[felt]), reach / EPS / np.abs(u)))
 
     candidates = [steps_for(np.ones(x.size))]
-    if x.any() and _uneven(lengths[x != 0]):
-        candidates.append(steps_for(np.where(x != 0, lengths, np.median(lengths[x != 0]))))
+    own = np.where(x != 0, lengths, np.median(lengths[x != 0]) if x.any() else 1.0)
+    if (own_steps := steps_for(own) if _uneven(own) else None) is not None:
+        candidates.append(own_steps)
     steps = candidates[0]
     for _ in range(_SWEEPS if steps is not None and _uneven(steps) else 0):
         assert steps is not None
@@ -44,7 +107,10 @@ def coordinate_steps(oracle: Oracle, x: Vector, u: Vector) -> Vector | None:
             break
     found = [steps for steps in candidates if steps is not None]
     best = max(found, key=lambda steps: np.log(steps).sum(), default=None)
-    return best / best.min() if best is not None and _uneven(best) else None
+    if best is None or not (_uneven(best) or best is own_steps):
+        return None
+    sizes = own if best is own_steps else np.sqrt(best)
+    return Units(sizes, sizes / best)
 
 
 def _uneven(sizes: Vector) -> bool:

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..._core.oracle import DefaultStep, Oracle, Steps
-from ..._core.prox import is_separable, prox_in_units
-from ..._core.start import finite_start, projection_in
-from ..._numerics.arrays import EPS, Prox, Vector, VectorMap, as_number, norm
+from ..._core.start import finite_start, projection_in, prox_in
+from ..._numerics.arrays import EPS, Prox, Vector, as_number, norm
 from ..._numerics.linear import LinearConstraints
 from ..._numerics.mixing import Mixer
-from ..._numerics.units import Units, uneven_units
+from ..._numerics.units import Units
 from ...errors import NonFiniteError
 from .._base import BuiltIn
-from ._probing import coordinate_steps
+from ._probing import first_order_units
 
 # The strain of a step is about λL. Below 1, the extragradient step approaches every solution.
 _MOST_STRAIN, _AIMED_STRAIN, _LEAST_STRAIN = 0.9, 0.6, 0.25
@@ -51,16 +50,12 @@ class Anderson(BuiltIn):
     ) -> Generator[DefaultStep, None, None]:
         """Step until rounding prevails or `patience` steps fail to gain a digit.
 
-        Each coordinate gets a step of its own if the polyhedron C is given and has uneven units,
-        or with `rescale`, on a box, if F has.
+        If the set is given as a polyhedron C, its uneven units are evened out, and with `rescale`
+        those of F too.
         """
         x, u = finite_start(oracle, x, C)
-        metric = None
-        if is_separable(oracle.problem.C, oracle.problem.g):
-            metric = coordinate_steps(oracle, x, u) if rescale else None
-        elif C is not None and (units := uneven_units(C, x)) is not None:
-            metric = units.x**2
-        extragradient = _Extragradient(oracle, x, u, metric)
+        units = None if C is None else first_order_units(oracle, x, u, C, probe=rescale)
+        extragradient = _Extragradient(oracle, x, u, units)
         memory = min(x.size + 2, max(5, min(40, 400_000 // x.size)))
         mixer = Mixer(x.size, memory if self.memory is None else self.memory)
         y, residual = extragradient.predict(x, u)
@@ -109,15 +104,15 @@ class Anderson(BuiltIn):
 class _Extragradient:
     """The extragradient map, with a step that follows the local Lipschitz constant."""
 
-    def __init__(self, oracle: Oracle, x: Vector, u: Vector, metric: Vector | None) -> None:
-        self._oracle = oracle
+    def __init__(self, oracle: Oracle, x: Vector, u: Vector, units: Units | None) -> None:
+        self._oracle, self._project = oracle, projection_in(oracle, units)
         self._prox: Prox = oracle.prox
-        self._project: VectorMap = oracle.project
         self._metric: Any = 1.0
-        if metric is not None:
-            self._change_metric(metric)
-        self.weights: Any = self._metric**-0.5
-        self.step = 0.01 * (norm(x * self.weights) or 1.0) / (norm(u / self.weights) or 1.0)
+        self.weights: Any = 1.0
+        if units is not None:
+            self._metric, self.weights = units.x / units.force, 1 / units.x
+            self._prox = prox_in(oracle, oracle.problem.g, np.sqrt(self._metric))
+        self.step = 0.01 * (self.length(x) or 1.0) / (self.length(u * self._metric) or 1.0)
         self.blocked: NonFiniteError | None = None
         # Every change of step voids the mixer's memory, so growth waits longer after each regret.
         self._wait, self._calm, self._calm_strain, self._grew = 1, 0, 0.0, False
@@ -176,18 +171,6 @@ class _Extragradient:
     def length(self, move: Vector) -> float:
         return norm(move if isinstance(self.weights, float) else move * self.weights)
 
-    def _change_metric(self, metric: Vector) -> None:
-        oracle, units = self._oracle, np.sqrt(metric)
-        if (prox := prox_in_units(oracle.problem.C, oracle.problem.g, units)) is None:
-            return
-
-        def counted(x: Vector, step: float) -> Vector:
-            oracle.prox_calls += 1
-            return prox(x, step)
-
-        self._prox, self._metric = counted, metric
-        self._project = projection_in(oracle, Units(units, 1 / units))
-
     def _forward(self, x: Vector, u: Vector) -> Vector:
         # In this order NumPy reuses the temporary, which matters for very long vectors.
         return self._prox(u * -(self.step * self._metric) + x, self.step)
@@ -197,6 +180,8 @@ class _Extragradient:
 
         The step is Fejér monotone if 2λ⟨u − v, x⁺ − y⟩ < ‖x − y‖² + ‖x⁺ − y‖², which is strain < 1.
         """
+        if not isinstance(self.weights, float):
+            change = change * self._metric * self.weights**2
         work = self.step * (change @ corrected)
         if work <= 0:
             return 0.0

@@ -14,13 +14,11 @@ from ..._numerics.arrays import Vector, norm
 from ..._numerics.linear import LinearConstraints
 from ..._numerics.units import uneven_units
 from ...errors import NonFiniteError, SubproblemError, TooLargeError
-from ...sets import Box
 from .._base import BuiltIn
+from ._probing import affords_jacobian, has_cheap_jacobian
 from .anderson import Anderson
-from .newton import Newton, has_jacobian, is_cold_and_costly
+from .newton import Newton, is_cold_and_costly
 
-# Beyond this size a dense Jacobian by differences costs more than it saves.
-_DIFFERENCE_VARIABLES = 1000
 # A relative residual from which on a point is close to a solution.
 _CLOSE = 1e-6
 
@@ -39,14 +37,8 @@ class Automatic(BuiltIn):
 
     def __call__(self, oracle: Oracle, x: Vector) -> Steps:
         problem = oracle.problem
-        derivatives = has_jacobian(problem) or problem.jacobian_sparsity is not None
-        C = None if isinstance(problem.C, Box) else problem.C.as_linear(x.size)
-        newton_applies = (
-            (derivatives or x.size <= _DIFFERENCE_VARIABLES)
-            and problem.g is None
-            and not problem.F.set_valued
-            and (C is not None or isinstance(problem.C, Box))
-        )
+        derivatives, C = has_cheap_jacobian(problem), problem.C.as_linear(x.size)
+        newton_applies = affords_jacobian(problem, x.size) and problem.g is None and C is not None
         patience = 30 + min(x.size, 500)
         start, record, fruitless, searched = x, np.full(2, np.inf), 0, False
         ran: list[str] = []
@@ -74,7 +66,8 @@ class Automatic(BuiltIn):
             steps = anderson.run(oracle, x, patience=patience, rescale=rescale, C=C)
             x, _ = yield from _turn(ran, "Anderson", steps, x)
             residuals = _residuals(oracle, x, C)
-            fruitless = 0 if (residuals < 0.9 * record).any() else fruitless + 1
+            gain = 0.3 if record[1] <= _CLOSE else 0.9
+            fruitless = 0 if (residuals < gain * record).any() else fruitless + 1
             record, patience = np.minimum(record, residuals), 2 * patience
             # Close to a solution, a lack of progress is rounding; far from one it may be a plateau.
             if fruitless >= (2 if record[1] <= _CLOSE else 6):
@@ -94,12 +87,14 @@ def _residuals(oracle: Oracle, x: Vector, C: LinearConstraints | None) -> Vector
         except NonFiniteError:
             return np.full(point.size, np.nan)
 
-    x = projection_in(oracle, None if C is None else uneven_units(C, x))(x)
+    units = None if C is None else uneven_units(C, x)
+    x = projection_in(oracle, units)(x)
     residuals = np.full(2, np.inf)
     if math.isfinite(norm(u := F(x))):
         with suppress(SubproblemError):
             residuals[1] = Gauge(oracle.problem, F, x).read(x, u).backward_error
-            residuals[0] = norm(x - oracle.prox(x - u, 1.0))
+            if units is None:
+                residuals[0] = norm(x - oracle.prox(x - u, 1.0))
     return residuals
 
 

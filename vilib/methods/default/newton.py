@@ -3,13 +3,9 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
-from ..._core.evaluation import is_domain_error
 from ..._core.oracle import DefaultStep, Oracle, Steps
 from ..._core.problem import Problem
 from ..._core.start import finite_start, projection_in
@@ -19,10 +15,10 @@ from ..._numerics.linearised import Tangent, fills_in, newton_points, row_weight
 from ..._numerics.small_qp import suits_daqp
 from ..._numerics.units import Units, uneven_units
 from ...errors import NonFiniteError
-from ...operators import Affine
 from ...sets import Box, Polyhedron
 from .._base import BuiltIn
 from ._differences import Differences
+from ._probing import explicit_affine, finite_jacobian, has_jacobian
 
 _LENGTHS = tuple(0.5**m for m in range(10))
 _PATIENCE = 8
@@ -35,16 +31,6 @@ _SHORT, _NEGLIGIBLE = 1e-3, 1e-11
 class _Point:
     x: Vector
     u: Vector
-
-
-def explicit_affine(problem: Problem) -> Affine | None:
-    """F as Mx + q, if M is a matrix."""
-    F = problem.F.as_affine()
-    return None if F is None or isinstance(F.M, LinearOperator) else F
-
-
-def has_jacobian(problem: Problem) -> bool:
-    return problem.jacobian is not None or explicit_affine(problem) is not None
 
 
 def is_cold_and_costly(problem: Problem, x0: Vector) -> bool:
@@ -90,17 +76,20 @@ class Newton(BuiltIn):
             oracle.jacobian_calls += 1
             x = x.clip(C.lower, C.upper)
             tangent = Tangent(F.M, oracle.F(x), Solution(x, prices), F.q)
-            units = uneven_units(C, x, F.M, tangent.u)
+            fitted = uneven_units(C, x, F.M, tangent.u)
             # F is its own tangent, so each solution for the tangent is offered as the answer.
-            for solution in newton_points(tangent, C, units, nearby_only=again):
-                yield DefaultStep(solution.x, solution, step=1.0)
+            for units in [None] if fitted is None else [fitted, None]:
+                for solution in newton_points(tangent, C, units, nearby_only=again):
+                    yield DefaultStep(solution.x, solution, step=1.0)
             return "no solution was found, by interior points or by pivoting"
         point = champion = _Point(*finite_start(oracle, x, C))
         differences = None if has_jacobian(oracle.problem) else Differences(oracle, C)
         earlier: deque[_Point] = deque(maxlen=3)
-        idle = 0
+        idle, slow = 0, False
         while idle < _PATIENCE:
-            J = _jacobian(oracle, point, differences)
+            if differences is not None and (idle or slow):
+                differences.thorough = True
+            J = finite_jacobian(oracle, point.x, point.u, differences)
             if J is None:
                 return "the Jacobian is not finite"
             if thrifty and not earlier and fills_in(J):
@@ -124,23 +113,11 @@ class Newton(BuiltIn):
             if distance <= _SHORT:
                 step.jacobian, step.prices = J, prices
             yield step
+            slow = distance <= _SHORT and merit(point) > merit(earlier[-1]) / 10
             champion, idle = (
                 (point, 0) if merit(point) < merit(champion) / 2 else (champion, idle + 1)
             )
         return "Newton's method stopped making progress"
-
-
-def _jacobian(oracle: Oracle, point: _Point, differences: Differences | None) -> Any:
-    try:
-        J = oracle.jacobian(point.x) if differences is None else differences(point.x, point.u)
-    except Exception as error:
-        if not is_domain_error(error):
-            raise
-        return None
-    if isinstance(J, np.ndarray):
-        return J if np.isfinite(J).all() else None
-    J = sparse.csr_array(J, dtype=float)
-    return J if np.isfinite(J.data).all() else None
 
 
 def _relative_distance(y: Vector, x: Vector, units: Units | None) -> float:
