@@ -21,7 +21,7 @@ def where_it_fails(x: Vector, reading: Reading) -> str:
     others = f", and {large.size - _NAMED:,} more" if large.size > _NAMED else ""
     text = f". The relative residual is largest in {names}{others}"
     # Only what is of note beside the terms of F has a size to speak of.
-    (present,) = ((x != 0) & (reading.forces > 1e-90)).nonzero()
+    (present,) = ((x != 0) & (reading.forces > 1e-190)).nonzero()
     slopes = reading.forces[present] / reading.sizes[present]
     if present.size and slopes.max() > _UNEVEN * slopes.min():
         steep, flat = present[slopes.argmax()], present[slopes.argmin()]

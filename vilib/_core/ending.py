@@ -83,7 +83,10 @@ def conclude(
             reading = judge.reading(final, ending.step)
             value = reading.value
             if status is Status.CONVERGED:
-                if value > max(_FAR, min(_FAR_BEYOND * tol, 0.1)) and not judge.is_near_zero(final):
+                overall = reading.leniently(negligible=1.0).value
+                if overall > max(_FAR, min(_FAR_BEYOND * tol, 0.1)) and not judge.is_near_zero(
+                    final
+                ):
                     message += diagnosis.far_from_a_solution(value)
             elif tol >= 0 and status in (*_SHORT_OF_TOLERANCE, Status.NON_FINITE):
                 if np.max(noise := monitor.noise(final)) > final.residual / 1e3:

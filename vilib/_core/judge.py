@@ -71,7 +71,11 @@ class Judge:
                 return None
         aim = _NAMED_AIM if named else _AIM
         reading = self._read(point, own, aim)
-        reading = reading.leniently() if named or exact else reading
+        if named or exact:
+            reading = reading.leniently()
+        elif reading.value > aim and monitor.first is not None:
+            # A force that began at zero has no scale of its own, as in the tail of a solution.
+            reading = reading.leniently(np.abs(monitor.first.u) <= _VANISHING * reading.forces)
         error, before = reading.backward_error, self._backward_error
         self._backward_error = error
         rounding = error <= _ROUNDING or before / 2 < error <= _NEARLY_ROUNDING

@@ -25,7 +25,8 @@ _PROBE = 1e-4
 _NEGLIGIBLE = 1e-6
 # The terms of F may cancel by this factor before the residual is weighed against their sum.
 _CANCELLATION = 30
-_TINY = 1e-100
+# Stand-ins for a size and a force of zero. A force below the second has all but underflowed.
+_TINY, _FAINT = 1e-100, 1e-200
 
 
 class Reading(NamedTuple):
@@ -44,12 +45,13 @@ class Reading(NamedTuple):
 
     @property
     def value(self) -> float:
-        return self.backward_error / self.net
+        return min(1.0, self.backward_error / self.net)
 
-    def leniently(self) -> "Reading":
+    def leniently(self, where: Any = True, negligible: float = _NEGLIGIBLE) -> "Reading":
         """With less asked of a variable that is negligible both in size and in force."""
         shares = np.maximum(self.sizes / self.sizes.max(), self.forces / self.forces.max())
-        return self._replace(errors=self.errors * np.minimum(1.0, shares / _NEGLIGIBLE))
+        weights = np.where(where & (shares < negligible), shares / negligible, 1.0)
+        return self._replace(errors=self.errors * weights)
 
 
 class Gauge:
@@ -93,8 +95,7 @@ class Gauge:
         prices, magnitudes = prices.copy(), abs(rows)
         prices[inequalities] = np.maximum(prices[inequalities], 0.0)
         terms = abs(jacobian) @ lengths + _OWN_SHARE * (np.abs(u) + np.abs(prices) @ magnitudes)
-        terms += _TINY
-        errors = unopposed(x, u + prices @ rows, C.lower, C.upper) / terms
+        errors = unopposed(x, u + prices @ rows, C.lower, C.upper) / np.maximum(terms, 5e-324)
         excess = rows @ x - C.limits()
         excess[inequalities] *= (prices[inequalities] > 0) | (excess[inequalities] > 0)
         worst_row = np.fmax.reduce(np.abs(excess) / (magnitudes @ lengths + _TINY))
@@ -107,7 +108,7 @@ class Gauge:
         pull = np.abs(u)
         forces = terms + _OWN_SHARE * pull
         if self._separable:
-            sizes, forces = lengths + _TINY, forces + _TINY
+            sizes, forces = lengths + _TINY, forces + _FAINT
             steps: Any = sizes / forces
             moved = self._prox(x - steps * u, steps)
         elif self._linear is not None and keeps_its_kind(self._g):
@@ -121,6 +122,7 @@ class Gauge:
             sizes, forces = np.full(x.size, size), np.full(x.size, force)
             moved = self._prox(x - size / force * u, size / force)
         errors = np.abs(x - moved) / sizes
+        errors[(pull > 0) & (forces < 2 * _FAINT)] = 1.0
         if np.ndim(noise):
             errors += noise / forces * (self._separable <= (moved != x))
         if math.isnan(errors.sum()):
@@ -182,7 +184,7 @@ class Gauge:
 
 def _net(totals: Vector, terms: Vector, least: float) -> float:
     """Where large terms cancel, as in a fine mesh, a residual that is small beside them is not."""
-    felt = terms > _TINY
+    felt = terms > 0
     count = np.count_nonzero(felt)
     share = (totals[felt] / terms[felt]).sum() / count if count else 1.0
     return float(min(1.0, max(_CANCELLATION * share, least)))

@@ -125,10 +125,10 @@ class _Extragradient:
     def correct(self, x: Vector, u: Vector, y: Vector) -> Vector:
         """The extragradient point, after any change that the step needs."""
         if self._calm >= self._wait:
-            self.step *= _AIMED_STRAIN / max(self._calm_strain, 0.05)
+            self.step = min(self.step * _AIMED_STRAIN / max(self._calm_strain, 0.05), 1e290)
             self._calm, self._calm_strain, self._grew = 0, 0.0, True
             y = self._forward(x, u)
-        while self.step > 1e-290:
+        while 1e-290 < self.step < math.inf:
             try:
                 v = self._oracle.F.nearest(y, u)
             except NonFiniteError as error:
