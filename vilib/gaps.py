@@ -1,27 +1,45 @@
-"""Gap functions: merit functions that are zero exactly at solutions. cvxpy computes them."""
+"""Gap functions: merit functions that are zero exactly at solutions, in any units."""
 
+import math
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
+from ._core.change import change_from, with_quadratic_norm
 from ._core.problem import Problem
-from ._numerics import memory
-from ._numerics.arrays import Vector, as_vector
-from ._numerics.conic import described, solve_tightly
+from ._numerics import memory, scaled_conic
+from ._numerics.arrays import Vector, as_vector, norm
+from ._numerics.atoms import constraint_in_own_units
+from ._numerics.balance import or_one, rescaled
+from ._numerics.change import Change, steps_from
+from ._numerics.conic import described
+from ._numerics.linalg import is_definite
 from .errors import SubproblemError
-from .functions import Quadratic
+from .functions import EuclideanNorm
+from .sets import Ball, ConvexSet
 
 __all__ = ["dual_gap", "primal_gap"]
 
+# A gap is not infinite on account of a force that this relative change in x could cause.
+_ACCURACY = 1e-7
+# Forming M + Mᵀ from a nearly skew M leaves rounding of either sign.
+_ROUNDING = 1e-13
+# A step of this share of ‖x‖ changes a norm as its quadratic model says, to 1e-7 of the change.
+_SHORT = 5e-4
+
 
 def primal_gap(problem: Problem, x: ArrayLike) -> float:
-    """sup over y ∈ C of ⟨F(x), x − y⟩ + g(x) − g(y). It may be infinite on an unbounded C."""
-    import cvxpy as cp
+    """sup over y ∈ C of ⟨F(x), x − y⟩ + g(x) − g(y). It may be infinite on an unbounded C.
 
+    There, the least error in a solution could make it infinite. So it is infinite only if a
+    relative change of 1e-7 in x would not explain the force that makes it so.
+    """
     point = as_vector(x, "x", problem.dimension)
-    y = cp.Variable(point.size)
-    return _supremum(problem, point, y, problem.F(point) @ (point - y))
+    return _gap(problem, point, None)
 
 
 def dual_gap(problem: Problem, x: ArrayLike) -> float:
@@ -29,32 +47,90 @@ def dual_gap(problem: Problem, x: ArrayLike) -> float:
 
     This is the measure in which ergodic averages have a rate. It is at most the primal gap.
     """
-    import cvxpy as cp
-
     if (F := problem.F.as_affine()) is None:
         raise TypeError("dual_gap needs F to be an operators.Affine")
     point = as_vector(x, "x", problem.dimension)
-    memory.require(56.0 * point.size**2, "dual_gap, which works on a dense matrix,")
-    M, q = F.M @ np.eye(point.size), F.q
-    symmetric = M + M.T
-    # Forming M + Mᵀ from a nearly skew M leaves rounding of either sign.
-    rounding = 1e-13 * np.abs(M).max() * np.eye(point.size)
-    try:
-        curvature = Quadratic(symmetric + rounding if symmetric.any() else symmetric)
-    except ValueError:
-        raise ValueError("dual_gap needs a monotone F, but M + Mᵀ is indefinite") from None
-    y = cp.Variable(point.size)
-    concave = (M.T @ point - q) @ y + q @ point - curvature.as_cvxpy(y)
-    return _supremum(problem, point, y, concave)
+    # For y = x + d, ⟨F(y), x − y⟩ = −⟨F(x), d⟩ − ½ dᵀ(M + Mᵀ)d.
+    return _gap(problem, point, _curvature(F.M))
 
 
-def _supremum(problem: Problem, x: Vector, y: Any, concave: Any) -> float:
+def _gap(problem: Problem, x: Vector, curvature: Any) -> float:
+    u = problem.F(x)
+    if not np.isfinite(u).all():
+        raise ValueError("F is not finite at x")
+    change = change_from(x, u, problem.g)
+    if curvature is not None:
+        both = curvature if change.curvature is None else curvature + change.curvature
+        change = replace(change, curvature=both)
+    if (fall := _fall(problem, change)) == math.inf:
+        doubt = _doubt(problem, x, u), np.zeros(x.size)
+        fall = _fall(problem, replace(change, kinks=(*change.kinks, doubt)))
+    return float(fall) + 0.0
+
+
+def _fall(problem: Problem, change: Change) -> float:
+    """The most by which a step into C lowers `change`."""
+    C, g, x = problem.C, problem.g, change.x
+    if change.curvature is None and change.rest is None:
+        if (linear := C.as_linear(x.size)) is not None:
+            best = change.descend(steps_from(x, linear))
+            return math.inf if best is None else -best.value
+        if not change.kinks and change.pieces is None:
+            if isinstance(C, Ball):
+                return change.slope @ (x - C.center) + C.radius * norm(change.slope)
+            has_formula = type(C).minimize_linear is not ConvexSet.minimize_linear
+            if has_formula and (y := C.minimize_linear(change.slope.copy())) is not None:
+                return change.slope @ (x - y)
+    if isinstance(g, EuclideanNorm) and x.any():
+        # Over a short step, the norm's value swamps its change, but a quadratic is as good.
+        with suppress(SubproblemError):
+            found = _conic_minimum(C, with_quadratic_norm(change, g))
+            if found is not None and norm(found[1]) <= _SHORT * norm(x):
+                return -found[0]
+    if (found := _conic_minimum(C, change)) is None:
+        return math.inf
+    return (0.0 if change.rest is None or g is None else g(x)) - found[0]
+
+
+def _conic_minimum(C: ConvexSet, change: Change) -> tuple[float, Vector] | None:
     import cvxpy as cp
 
-    if problem.g is not None:
-        concave = concave + problem.g(x) - described(problem.g, y)
-    program = cp.Problem(cp.Maximize(concave), described(problem.C, y))
-    status = solve_tightly(program)
-    if status not in ("optimal", "unbounded"):
-        raise SubproblemError(f"cvxpy could not compute the gap (status {status})")
-    return float(program.value)
+    step = cp.Variable(change.x.size)
+    limits = [constraint_in_own_units(c, step) for c in described(C, change.x + step)]
+    program = cp.Problem(cp.Minimize(change.as_cvxpy(step)), limits)
+    return scaled_conic.minimize(program, step, change.x)
+
+
+def _doubt(problem: Problem, x: Vector, u: Vector) -> Vector:
+    """How much each entry of u = F(x) may change if x does by `_ACCURACY`."""
+    F, doubt = problem.F.as_affine(), _ACCURACY * np.abs(u)
+    if F is not None and (sparse.issparse(F.M) or isinstance(F.M, np.ndarray)):
+        return doubt + _ACCURACY * (abs(F.M) @ np.abs(x))
+    linear = problem.C.as_linear(x.size)
+    for share in np.random.default_rng(0).uniform(-_ACCURACY, _ACCURACY, (8, x.size)):
+        y = x + share * x
+        with np.errstate(all="ignore"):
+            moved = problem.F(y if linear is None else y.clip(linear.lower, linear.upper)) - u
+        doubt = np.maximum(doubt, np.where(np.isfinite(moved), np.abs(moved), 0))
+    return doubt
+
+
+def _curvature(M: Any) -> Any:
+    """M + Mᵀ as a sparse matrix, or None if it is all rounding. It must be semidefinite."""
+    n = M.shape[0]
+    if not sparse.issparse(M):
+        memory.require(100.0 * n**2, "dual_gap, which works on a dense matrix,")
+        M = M if isinstance(M, np.ndarray) else M @ np.eye(n)
+    M = sparse.csr_array(M)
+    symmetric, sizes, units = M + M.T, abs(M) + abs(M.T), np.ones(n)
+    for _ in range(30):
+        units /= np.sqrt(or_one(units * (sizes @ units)))
+    even = rescaled(symmetric, 1 / units, units)
+    if abs(even).max() <= _ROUNDING:
+        return None
+    if (2 * even.diagonal() + _ROUNDING < abs(even).sum(axis=1)).any():
+        memory.require(24.0 * n**2, "dual_gap, which works on a dense matrix,")
+        margin = _ROUNDING + 1e-10 * abs(even).max()
+        if not is_definite((even + margin * sparse.eye_array(n)).toarray()):
+            raise ValueError("dual_gap needs a monotone F, but M + Mᵀ is indefinite")
+    return symmetric

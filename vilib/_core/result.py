@@ -2,19 +2,17 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._numerics.affine import Solution
 from .._numerics.arrays import Matrix, Vector
-from .._numerics.conic import described
 from .._numerics.linear import Multipliers
-from .._numerics.multipliers import prox_multipliers
-from .._numerics.optimality import all_multipliers
+from .._numerics.multipliers import all_multipliers
 from ..functions import ConvexFunction
 from ..sets import ConvexSet
+from .change import first_order_change
 from .trace import Trace
 
 
@@ -95,11 +93,7 @@ class Result:
         linear = C.as_linear(self.x.size)
         if linear is None or not np.isfinite(self.u).all():
             return None
-        if self._prices is not None:
-            return all_multipliers(linear, Solution(self.x, self._prices), self.u)
-        # At a solution x = prox(x − u), so the prox's multipliers are the problem's.
-        penalty = None if g is None else partial(described, g)
-        return prox_multipliers(linear, penalty, self.x, self.u)
+        return all_multipliers(linear, first_order_change(self.x, self.u, g, linear), self._prices)
 
     def plot(self, ax: Any = None, **line: Any) -> Any:
         """Draw the residual against operator calls, and return the matplotlib axes."""

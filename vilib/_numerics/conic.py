@@ -29,19 +29,22 @@ def described(part: Any, variable: Any) -> Any:
     return description
 
 
+def clarabel_settings(tolerance: float) -> dict[str, float]:
+    settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
+    # An "inaccurate" answer must still meet the usual 1e-8, unless less was asked for.
+    return settings | {f"reduced_{name}": max(tolerance, 1e-8) for name in settings}
+
+
 def solve_tightly(program: Any, tolerances: tuple[float, ...] = (1e-12, 1e-8)) -> str:
     """Solve a cvxpy problem as accurately as Clarabel manages, and return cvxpy's status."""
     import cvxpy as cp
 
     status = "solver_error"
     for tolerance in tolerances:
-        settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
-        # An "inaccurate" answer must still meet the usual 1e-8, unless less was asked for.
-        settings |= {f"reduced_{name}": max(tolerance, 1e-8) for name in settings}
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                program.solve(solver=cp.CLARABEL, warm_start=False, **settings)
+                program.solve(solver=cp.CLARABEL, warm_start=False, **clarabel_settings(tolerance))
         except cp.SolverError:
             continue
         status = program.status.removesuffix("_inaccurate")

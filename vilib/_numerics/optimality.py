@@ -1,4 +1,4 @@
-"""What multipliers say about a point: a bound on its residual, and the prices of the bounds."""
+"""What multipliers say about a point: a bound on its residual."""
 
 import math
 from typing import Any
@@ -9,7 +9,7 @@ from scipy import sparse
 from .affine import AffineProblem, Solution
 from .arrays import EPS, Vector, norm, row_norms
 from .box_lcp import unopposed
-from .linear import LinearConstraints, Multipliers
+from .linear import LinearConstraints
 
 # What rounding can leave of a sum, after it has passed through a long row or a factorisation.
 _ROUNDING = 1e-12
@@ -71,11 +71,3 @@ def holds_to_rounding(M: Any, q: Vector, C: LinearConstraints, at: Solution, tol
     miss = _misses(C, limits - rows @ x, prices)
     allowed = tol * row_norms(rows) + _ROUNDING * (abs(rows) @ np.abs(x))
     return bool((left <= tol + _ROUNDING * terms).all() and (miss <= allowed).all())
-
-
-def all_multipliers(C: LinearConstraints, at: Solution, u: Vector) -> Multipliers:
-    """The rows' multipliers, and those of the bounds, which take up the rest of the force u."""
-    force = u + at.prices @ C.rows()
-    lower, upper = force - (at.x - C.lower), (at.x - C.upper) - force
-    inequality, equality = np.split(at.prices.copy(), [C.b.size])
-    return Multipliers(inequality, equality, np.maximum(lower, 0), np.maximum(upper, 0))
