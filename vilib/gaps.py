@@ -55,14 +55,18 @@ def dual_gap(problem: Problem, x: ArrayLike) -> float:
 
 
 def _gap(problem: Problem, x: Vector, curvature: Any) -> float:
-    u = problem.F(x)
+    u = problem.F.make_evaluation()(x)
     if not np.isfinite(u).all():
         raise ValueError("F is not finite at x")
     change = change_from(x, u, problem.g)
     if curvature is not None:
         both = curvature if change.curvature is None else curvature + change.curvature
         change = replace(change, curvature=both)
-    if (fall := _fall(problem, change)) == math.inf:
+    fall = math.inf
+    # The conic solver fails on the verge of being unbounded, and the doubt moves it away from that.
+    with suppress(SubproblemError):
+        fall = _fall(problem, change)
+    if fall == math.inf:
         doubt = _doubt(problem, x, u), np.zeros(x.size)
         fall = _fall(problem, replace(change, kinks=(*change.kinks, doubt)))
     return float(fall) + 0.0
@@ -89,7 +93,7 @@ def _fall(problem: Problem, change: Change) -> float:
                 return -found[0]
     if (found := _conic_minimum(C, change)) is None:
         return math.inf
-    return (0.0 if change.rest is None or g is None else g(x)) - found[0]
+    return (0.0 if change.rest is None or g is None else g(x.copy())) - found[0]
 
 
 def _conic_minimum(C: ConvexSet, change: Change) -> tuple[float, Vector] | None:
@@ -106,11 +110,11 @@ def _doubt(problem: Problem, x: Vector, u: Vector) -> Vector:
     F, doubt = problem.F.as_affine(), _ACCURACY * np.abs(u)
     if F is not None and (sparse.issparse(F.M) or isinstance(F.M, np.ndarray)):
         return doubt + _ACCURACY * (abs(F.M) @ np.abs(x))
-    linear = problem.C.as_linear(x.size)
+    linear, evaluate = problem.C.as_linear(x.size), problem.F.make_evaluation()
     for share in np.random.default_rng(0).uniform(-_ACCURACY, _ACCURACY, (8, x.size)):
         y = x + share * x
         with np.errstate(all="ignore"):
-            moved = problem.F(y if linear is None else y.clip(linear.lower, linear.upper)) - u
+            moved = evaluate(y if linear is None else y.clip(linear.lower, linear.upper)) - u
         doubt = np.maximum(doubt, np.where(np.isfinite(moved), np.abs(moved), 0))
     return doubt
 

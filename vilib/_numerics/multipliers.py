@@ -99,7 +99,7 @@ class _Surroundings:
             shares = trust[blocks] * room / or_one(size + typical)
             shares = np.minimum(shares, _SLACK)
             shares = np.maximum(shares, room / or_one(C.upper - C.lower))
-            own = room / or_one(size + limit)
+            own = room / or_one(np.maximum(size + limit, typical))
             return np.where(finite, np.where(limit > _NEGLIGIBLE * size, own, shares), 1.0)
 
         self.lower_slack = bound_slack(C.lower, x - C.lower)
@@ -162,7 +162,10 @@ def _subgradient(change: Change, near: _Surroundings) -> Vector:
     assert change.rest is not None
     step, twin = cp.Variable(change.x.size), cp.Variable(change.x.size)
     twin.value = np.zeros(twin.size)
+    if (rest := with_tangents(change.rest(twin))).is_affine() and len(rest.variables()) == 1:
+        slope = rest.grad[twin]
+        return np.ravel(slope.toarray() if sparse.issparse(slope) else slope)
     link, limits = step == twin, near.steps(near.row_slack <= _SLACK).for_cvxpy(step)
-    objective = change.slope @ step + with_tangents(change.rest(twin))
+    objective = change.slope @ step + rest
     program = cp.Problem(cp.Minimize(objective), [link, *limits.values()])
     return scaled_conic.nearby_multiplier(program, step, change.x, link)

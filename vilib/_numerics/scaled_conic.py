@@ -35,6 +35,8 @@ def minimize(program: Any, step: Any, x: Vector) -> tuple[float, Vector] | None:
             reached = units.largest(0, found.x / units.columns)
             if (reached < passed).any():
                 return None  # The fall that was seen before is now lost in larger terms.
+            if found.status != "Solved" and (reached > _ZOOM * far).any():
+                raise SubproblemError("cvxpy could not tell whether a subproblem is bounded")
             best = found
             # Nothing shorter than the rounding of x can be told apart.
             floor = np.maximum(near, 1e-12 * units.largest(0, form.point))
@@ -48,7 +50,7 @@ def minimize(program: Any, step: Any, x: Vector) -> tuple[float, Vector] | None:
         if unbounded := "DualInfeasible" in found.status:
             falls = np.bincount(units.column_blocks, form.c * found.x, lengths.size) / found.costs
             growing = falls < falls.min() / _ZOOM
-            if (lengths >= far)[growing].any():
+            if (lengths >= form.longest(found.x))[growing].any():
                 return None
             passed = np.where(growing, lengths, passed)
         if not growing.any() or (best is not None and not unbounded):
@@ -102,8 +104,14 @@ class _ConicForm:
         self._distances = np.append(distances, 0.0)
         self._stops = self.c / np.where(bends > 0, bends, np.inf)
 
-    def longest(self) -> Vector:
-        return or_one(self.units.largest(self._distances, self._stops))
+    def longest(self, ray: Vector | None = None) -> Vector:
+        """The distance to the farthest obstacle, or to the farthest that `ray` could meet."""
+        if ray is None:
+            return or_one(self.units.largest(self._distances, self._stops))
+        dims = self._data["dims"]
+        ahead = (self.A @ ray > 0) | (self._cones >= dims.zero + dims.nonneg)
+        distances = self._distances * np.append(self._by_cone(1.0 * ahead), 0)
+        return self.units.largest(distances, self._stops)
 
     def shortest(self) -> Vector:
         inverses = (1 / np.where(v != 0, v, np.inf) for v in (self._distances, self._stops))

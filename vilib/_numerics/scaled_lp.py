@@ -17,6 +17,8 @@ _MOST_PASSES = 16
 _OWN, _INHERITED = 1e-12, 1e-15
 # One pass sees no number that is more than this many times the errors that it corrects.
 _HORIZON = 1e5
+# Beyond this many unknowns, interior points are the faster.
+_SIMPLEX_SIZE = 10_000
 _UNBOUNDED = 3
 _OPTIONS = {
     "presolve": False,  # It takes quadratic time on a long row.
@@ -80,6 +82,7 @@ def _refine(cost: Vector, C: LinearConstraints, units: Balance) -> tuple[Vector,
             A_eq=with_slacks[i][:, j],
             b_eq=(miss / length[in_row])[i],
             bounds=seen.T[j],
+            method="highs-ipm" if j.sum() > _SIMPLEX_SIZE else "highs-ds",
             options=_OPTIONS | {"maxiter": 1000 + 50 * (b.size + n)},
         )
         if program.status == _UNBOUNDED:
