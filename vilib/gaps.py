@@ -11,9 +11,8 @@ from scipy import sparse
 
 from ._core.change import change_from, with_quadratic_norm
 from ._core.problem import Problem
-from ._numerics import memory, scaled_conic
+from ._numerics import memory
 from ._numerics.arrays import Vector, as_vector, norm
-from ._numerics.atoms import constraint_in_own_units
 from ._numerics.balance import or_one, rescaled
 from ._numerics.change import Change, steps_from
 from ._numerics.conic import described
@@ -85,24 +84,19 @@ def _fall(problem: Problem, change: Change) -> float:
             has_formula = type(C).minimize_linear is not ConvexSet.minimize_linear
             if has_formula and (y := C.minimize_linear(change.slope.copy())) is not None:
                 return change.slope @ (x - y)
+
+    def limits(step: Any) -> list[Any]:
+        return described(C, x + step)
+
     if isinstance(g, EuclideanNorm) and x.any():
         # Over a short step, the norm's value swamps its change, but a quadratic is as good.
         with suppress(SubproblemError):
-            found = _conic_minimum(C, with_quadratic_norm(change, g))
+            found = with_quadratic_norm(change, g).minimize_conic(limits)
             if found is not None and norm(found[1]) <= _SHORT * norm(x):
                 return -found[0]
-    if (found := _conic_minimum(C, change)) is None:
+    if (found := change.minimize_conic(limits)) is None:
         return math.inf
     return (0.0 if change.rest is None or g is None else g(x.copy())) - found[0]
-
-
-def _conic_minimum(C: ConvexSet, change: Change) -> tuple[float, Vector] | None:
-    import cvxpy as cp
-
-    step = cp.Variable(change.x.size)
-    limits = [constraint_in_own_units(c, step) for c in described(C, change.x + step)]
-    program = cp.Problem(cp.Minimize(change.as_cvxpy(step)), limits)
-    return scaled_conic.minimize(program, step, change.x)
 
 
 def _doubt(problem: Problem, x: Vector, u: Vector) -> Vector:

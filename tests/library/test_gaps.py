@@ -63,7 +63,7 @@ def reference(problem, x, dual):
     return cp.Problem(cp.Maximize(gain), problem.C.as_cvxpy(y)).solve(cp.CLARABEL)
 
 
-def gap_errors(seed, shape, kind, *, solved=False):
+def gap_errors(seed, shape, kind):
     rng, one = np.random.default_rng(seed), np.ones(N)
     uniform = kind == "norm" or shape in ("simplices", "ball", "cut ball", "product")
     c, D = 10 ** rng.uniform(-12, 12), one * 10 ** rng.uniform(-9, 9, 1 if uniform else N)
@@ -73,16 +73,6 @@ def gap_errors(seed, shape, kind, *, solved=False):
     distance = cp.sum_squares(y - rng.standard_normal(N))
     cp.Problem(cp.Minimize(distance), plain.C.as_cvxpy(y)).solve(cp.CLARABEL)
     x = y.value * (seed % 3 > 0)
-    if solved:
-        x = solve(
-            Problem(
-                plain.F,
-                sets.Polyhedron(**vars(L)) if (L := plain.C.as_linear(N)) else plain.C,
-                plain.g,
-            ),
-            x,
-            tol=1e-10,
-        ).x
     return [
         abs(gap(odd, x / D) / c - reference(plain, x, dual))
         for dual, gap in enumerate([gaps.primal_gap, gaps.dual_gap])
@@ -93,3 +83,124 @@ def gap_errors(seed, shape, kind, *, solved=False):
 @pytest.mark.parametrize("shape", SETS)
 def test_gaps_in_any_units(shape, kind):
     assert max(max(gap_errors(seed, shape, kind)) for seed in (0, 1)) < 1e-5
+
+
+PULL = operators.Affine(np.eye(2), [-1, -1])
+ROOT = np.sqrt(2)
+SIZES = [1e-12, 1, 1e12]
+
+
+def near(value, share=1e-6):
+    return pytest.approx(value, rel=share, abs=0)
+
+
+@pytest.mark.parametrize("R", SIZES)
+def test_tiny_and_huge_sets(R):
+    cases = [
+        (sets.Ball(0, R), None, ROOT),
+        (sets.Ball(0, R), functions.L1(0.5), ROOT / 2),
+        (sets.Ball(0, R), functions.EuclideanNorm(), ROOT - 1),
+        (sets.Simplex(R), None, 1),
+        (sets.Intersection(sets.Ball(0, R), sets.Box(upper=[0.6 * R, np.inf])), None, 1.4),
+        (sets.Convex(lambda y: cp.sum_squares(y) <= R**2), None, ROOT),
+        (sets.Convex(lambda y: cp.quad_form(y, np.diag([1, 4]) / R**2) <= 1), None, 1.25**0.5),
+        (sets.Convex(lambda y: cp.norm(y, 3) <= R), None, 2 ** (2 / 3)),
+        (sets.Convex(lambda y: cp.diag(y) << R * np.eye(2)), None, 2),
+        (None, functions.Convex(lambda y: cp.sum(cp.power(y, 3)) / (3 * R**2)), 4 / 3),
+        (None, functions.Convex(lambda y: cp.sum(cp.huber(y, R)) / R), 0.5),
+    ]
+    for C, g, gap in cases:
+        assert gaps.primal_gap(Problem(PULL, C, g), [0, 0]) == near(gap * R)
+    assert gaps.dual_gap(Problem(PULL, sets.Ball(0, R)), [0, 0]) == near(min(0.5, ROOT * R))
+
+
+@pytest.mark.parametrize("R", SIZES)
+def test_logarithms_in_any_units(R):
+    barrier = functions.Convex(lambda y: -R * cp.sum(cp.log(y)))
+    gap = gaps.primal_gap(Problem(np.ones_like, None, barrier), [2 * R])
+    assert gap == near(R * (1 - np.log(2)))
+    entropy, x = functions.Convex(lambda y: -cp.sum(cp.entr(y))), np.array([0.25, 0.75])
+    gap = gaps.primal_gap(Problem(np.zeros_like, sets.Simplex(R), entropy), R * x)
+    assert gap == near(R * x @ np.log(2 * x))
+
+
+@pytest.mark.parametrize("kind", ["none", "l1", "max"])
+@pytest.mark.parametrize("shape", ["box", "polyhedron", "ball", "cut ball"])
+def test_a_far_origin(shape, kind):
+    one = np.ones(N)
+    plain, far = (build(3, shape, kind, 1, one, one, origin) for origin in (0, 1e8))
+    for dual, gap in enumerate([gaps.primal_gap, gaps.dual_gap]):
+        assert gap(far, 1e8 * one) == near(reference(plain, 0 * one, dual), 1e-5)
+
+
+def test_a_norm_on_a_small_far_ball():
+    center = [3e9, 4e9]
+    problem = Problem(lambda x: [-3, -4], sets.Ball(center, 1e-3), functions.EuclideanNorm())
+    assert gaps.primal_gap(problem, center) == near(4e-3)
+
+
+def test_dependent_rows_that_rounding_sets_apart():
+    rng = np.random.default_rng(0)
+    row, x = rng.random(N), 1e8 * rng.random(N)
+    A = np.outer([1, 0.3, 7], row)
+    C = Rows(A_eq=A, b_eq=A @ (x + 0.25), lower=x, upper=x + 1)
+    assert gaps.primal_gap(Problem(lambda x: -row, C), x) == near(row.sum() / 4, 1e-5)
+
+
+def unbounded_sets(R):
+    return [
+        sets.Box(),
+        sets.Box(0),
+        sets.Halfspace([1, 0], R),
+        sets.Hyperplane([1, -1], 0),
+        sets.Polyhedron([[1, -1]], [R], lower=0),
+        sets.Product(sets.Ball(0, R), sets.Box(0), sizes=(1, 1)),
+    ]
+
+
+@pytest.mark.parametrize("R", SIZES)
+def test_infinite_gaps(R):
+    F = operators.Affine([[0, 1], [-1, 0]], [-R, -R])
+    for C in unbounded_sets(R):
+        for g in (None, functions.L1(R / 10), functions.EuclideanNorm(R / 10)):
+            problem = Problem(F, C, g)
+            assert gaps.primal_gap(problem, [0, 0]) == gaps.dual_gap(problem, [0, 0]) == np.inf
+    flat = operators.Affine(np.ones((2, 2)), [-R, R])
+    assert gaps.dual_gap(Problem(flat, sets.Box(upper=[np.inf, 1e20])), [0, 0]) == np.inf
+
+
+@pytest.mark.parametrize("g", [None, functions.L1(0.1), functions.EuclideanNorm(0.1)])
+def test_no_gap_at_a_solution_on_an_unbounded_set(g):
+    F = operators.Affine([[1, 0.7], [-0.3, 2]], [-3, -1.1])
+    for C in unbounded_sets(1):
+        problem = Problem(F, C, g)
+        x = solve(problem).x
+        found = [gap(problem, x) for gap in (gaps.primal_gap, gaps.dual_gap)]
+        found.append(gaps.primal_gap(Problem(lambda x: F(x), C, g), x))
+        assert np.abs(found).max() < 1e-5
+    assert gaps.primal_gap(Problem(PULL), [1, 1 - 1e-5]) == np.inf
+
+
+def test_large_simplices():
+    n = 100_000
+    cost, x = np.random.default_rng(0).random(n), np.full(n, 0.1)
+    problem = Problem(
+        operators.Affine(sparse.csr_array((n, n)), cost), sets.Simplices([10] * 10_000)
+    )
+    gap = cost @ x - cost.reshape(-1, 10).min(axis=1).sum()
+    assert gaps.primal_gap(problem, x) == near(gap)
+    assert gaps.dual_gap(problem, x) == near(gap)
+
+
+def test_an_indefinite_matrix_is_refused_in_any_units():
+    with pytest.raises(ValueError, match="monotone"):
+        gaps.dual_gap(Problem(operators.Affine(np.diag([1e9, -1e-9])), sets.Ball()), [0, 0])
+
+
+@pytest.mark.parametrize("tiny", [1e-17, 1e-10])
+def test_a_point_that_is_far_smaller_than_the_best_step(tiny):
+    x = [tiny, tiny]
+    problem = Problem(PULL, sets.Ball(0, 5), functions.EuclideanNorm(0.5))
+    assert gaps.dual_gap(problem, x) == near((ROOT - 0.5) ** 2 / 4)
+    entropy = functions.Convex(lambda y: -cp.sum(cp.entr(y)))
+    assert gaps.primal_gap(Problem(np.zeros_like, sets.Box(0, 3), entropy), x) == near(2 / np.e)

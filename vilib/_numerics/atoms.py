@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Vector
+from .balance import or_one, rescaled
 
 _SCALABLE = {"power", "log", "entr", "quad_over_lin", "quadform", "huber"}
 _SMOOTH = _SCALABLE | {"exp", "xexp", "log1p", "logistic", "log_sum_exp", "kl_div", "rel_entr"}
@@ -40,57 +41,68 @@ def with_tangents(expression: Any) -> Any:
     return rewritten if rewritten.is_convex() else expression
 
 
+def is_scalable(expression: Any) -> bool:
+    return _has(expression, _SCALABLE)
+
+
+def telling_step(expression: Any, step: Any, level: Callable[[float], float]) -> Vector:
+    """A step of the length t in each entry, over which the expression changes by about level(t)."""
+    start = _at(expression, step, np.zeros(step.size))
+    changes = (_at(expression, step, np.full(step.size, t)) - start for t in _PROBES)
+    above = np.array([np.abs(c).max() > level(t) for c, t in zip(changes, _PROBES, strict=True)])
+    # Rounding hides the shortest steps, so the last crossing is the one to trust.
+    return np.full(step.size, _PROBES[1:][above[1:] != above[:-1]].max(initial=0))
+
+
 def constraint_in_own_units(constraint: Any, step: Any) -> Any:
     """`in_own_units`, for a step that changes an inequality by as much as its sides."""
     import cvxpy as cp
 
-    if not isinstance(constraint, cp.constraints.Inequality) or not _has(constraint, _SCALABLE):
+    if not isinstance(constraint, cp.constraints.Inequality) or not is_scalable(constraint):
         return constraint
-    step.value = np.zeros(step.size)
-    with np.errstate(all="ignore"):
-        size = max(np.abs(_value(side)).max() for side in constraint.args)
-    return in_own_units(constraint.expr, step, lambda length: size) <= 0
+    size = max(np.abs(_at(side, step, np.zeros(step.size))).max() for side in constraint.args)
+    reach = telling_step(constraint.expr, step, lambda length: size)
+    return in_own_units(constraint.expr, step, reach) <= 0
 
 
-def in_own_units(expression: Any, step: Any, level: Callable[[float], float]) -> Any:
-    """The same convex expression in `step`, with the arguments of its atoms near 1.
-
-    Their sizes are taken at 0, and at the length t of step over which it changes by level(t).
-    """
+def in_own_units(expression: Any, step: Any, reach: Vector) -> Any:
+    """The same convex expression, with its atoms' arguments near 1 for a step up to `reach`."""
     import cvxpy as cp
 
-    if not _has(expression, _SCALABLE):
-        return expression
-
-    def at(length: float, e: Any) -> Vector:
-        step.value = np.full(step.size, length)
-        return np.nan_to_num(_value(e), nan=0, posinf=0, neginf=0)
+    def sizes(part: Any) -> Vector:
+        return np.maximum(*(np.abs(_at(part, step, end)) for end in (0 * reach, reach)))
 
     def rescale(atom: Any, args: list[Any]) -> Any:
-        size = max(np.abs(at(length, atom.args[0])).max() for length in lengths)
+        size, name = (entries := sizes(atom.args[0])).max(), _name(atom)
         if not (1e-50 < size < 1e50 and all(arg.is_constant() for arg in args[1:])):
             return atom.copy(args)
-        name, arg = _name(atom), args[0] / size
+        arg = args[0] / size
+        if name == "power":
+            return size ** float(atom.p.value) * atom.copy([arg])
+        if name == "entr":
+            return size * (cp.entr(arg) - math.log(size) * arg)
+        if name == "log":
+            # Each entry is positive, so it has a size of its own.
+            entries = np.where(entries > 0, entries, size)
+            return cp.log(cp.multiply(1 / entries, args[0])) + np.log(entries)
         if name == "huber":
             return size**2 * cp.huber(arg, atom.M.value / size)
         if name == "quad_over_lin":
             return size**2 / args[1].value * atom.copy([arg, cp.Constant(1.0)])
-        if name == "quadform":
-            value = max(abs(at(length, atom).item()) for length in lengths) or 1.0
-            return value * atom.copy([args[0] / math.sqrt(value), args[1]])
-        scaled = atom.copy([arg])
-        if name == "power":
-            return size ** float(atom.p.value) * scaled
-        return scaled + math.log(size) if name == "log" else size * (scaled - math.log(size) * arg)
+        value, roots = sizes(atom).item() or 1.0, or_one(np.sqrt(np.abs(args[1].value.diagonal())))
+        even = cp.psd_wrap(rescaled(args[1].value, roots, 1 / roots).toarray())
+        arg = cp.multiply(roots / math.sqrt(value), cp.vec(args[0], order="F"))
+        return value * cp.quad_form(arg, even) if atom.is_convex() else atom.copy(args)
 
-    with np.errstate(all="ignore"):
-        start = at(0, expression)
-        above = np.array([np.abs(at(t, expression) - start).max() > level(t) for t in _PROBES])
-        # Rounding hides the shortest steps, so the last crossing is the one to trust.
-        lengths = 0, *_PROBES[1:][above[1:] != above[:-1]][-1:]
-        rewritten = _rewritten(expression, _SCALABLE, rescale)
-    step.value = None
+    rewritten = _rewritten(expression, _SCALABLE, rescale)
     return rewritten if rewritten.is_convex() else expression
+
+
+def _at(expression: Any, step: Any, value: Vector) -> Vector:
+    """The expression for this value of the step, or 0 where it has none."""
+    step.value = value
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(_value(expression), nan=0, posinf=0, neginf=0)
 
 
 def _rewritten(part: Any, names: set[str], rule: Callable[[Any, list[Any]], Any]) -> Any:

@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from . import scaled_lp
+from ..errors import SubproblemError
+from . import atoms, scaled_conic, scaled_lp
 from .arrays import Matrix, Vector
-from .atoms import in_own_units
 from .linear import LinearConstraints
+
+_MOST_PASSES, _SETTLED = 4, 30
 
 
 class Descent(NamedTuple):
@@ -46,7 +48,8 @@ class Change:
         slopes = (w * np.where(d == place, side, np.sign(d - place)) for w, place in self.kinks)
         return sum(slopes, np.zeros(d.size))
 
-    def as_cvxpy(self, d: Any) -> Any:
+    def _as_cvxpy(self, d: Any) -> Any:
+        """All but the `rest`."""
         import cvxpy as cp
 
         total = self.slope @ d
@@ -58,10 +61,37 @@ class Change:
             total += cp.max(self.pieces[0] @ d - self.pieces[1])
         if self.curvature is not None:
             total += cp.quad_form(d, cp.psd_wrap(self.curvature)) / 2
-        if self.rest is None:
-            return total
-        force = np.abs(self.slope).sum()
-        return total + in_own_units(self.rest(d), d, lambda length: force * length)
+        return total
+
+    def minimize_conic(self, limits: Callable[[Any], list[Any]]) -> tuple[float, Vector] | None:
+        """The minimum under cvxpy's `limits`, and its step. None if it is unbounded."""
+        import cvxpy as cp
+
+        step = cp.Variable(self.x.size)
+        constraints = [atoms.constraint_in_own_units(limit, step) for limit in limits(step)]
+        total, rest = self._as_cvxpy(step), cp.Constant(0) if self.rest is None else self.rest(step)
+
+        def minimize(term: Any) -> tuple[float, Vector] | None:
+            program = cp.Problem(cp.Minimize(total + term), constraints)
+            return scaled_conic.minimize(program, step, self.x)
+
+        if not atoms.is_scalable(rest):
+            return minimize(rest)
+        # The atoms' units should suit the best step, so each estimate of it gives better ones.
+        force, best = np.abs(self.slope).sum(), None
+        reach = atoms.telling_step(rest, step, lambda length: force * length)
+        for _ in range(_MOST_PASSES):
+            try:
+                if (best := minimize(atoms.in_own_units(rest, step, reach))) is None:
+                    return None
+                reached = best[1]
+            except SubproblemError:
+                reached = np.zeros(step.size)
+            ends = [np.abs(self.x) + np.abs(end) for end in (reach, reached)]
+            if (np.maximum(*ends) <= _SETTLED * np.minimum(*ends)).all():
+                break
+            reach = reached
+        return best or minimize(rest)
 
     def descend(self, steps: LinearConstraints) -> Descent | None:
         """The minimum over `steps`, without `curvature` and `rest`. None if it is unbounded."""

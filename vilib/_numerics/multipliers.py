@@ -79,19 +79,17 @@ class _Surroundings:
         self._room = np.maximum(limits - rows @ x, 0) * (np.arange(limits.size) < C.b.size)
         terms = abs(rows) @ size + np.abs(limits)
         telling = np.abs(limits) > _NEGLIGIBLE * terms
-        self.row_slack = np.where(finite, self._room / or_one(terms), 1.0)
-        close = finite & ~(telling & (self.row_slack > _SLACK))
+        close = finite & ~(telling & (self._room > _SLACK * terms))
 
-        # A constraint through the origin borrows its scale from the rows that it is linked to.
+        # A constraint at or near the origin borrows its scale from the rows that it is linked to.
         units = balance(rows[close], terms[close])
         blocks, columns = units.column_blocks, units.columns
         mean = np.bincount(blocks, size / columns)[blocks] / np.bincount(blocks)[blocks]
-        told = units.largest(telling[close])
         typical = mean * columns
-        trust = np.where(told > 0, 1.0, _DOUBT)
-        borrowed = np.maximum(terms, abs(rows) @ typical)[close]
-        shares = trust[units.row_blocks] * self._room[close] / or_one(borrowed)
-        self.row_slack[close] = np.where(telling[close], self.row_slack[close], shares)
+        trust = np.where(units.largest(telling[close]) > 0, 1.0, _DOUBT)
+        shares = self._room / or_one(np.maximum(terms, abs(rows) @ typical))
+        shares[close] *= np.where(telling[close], 1.0, trust[units.row_blocks])
+        self.row_slack = np.where(finite, shares, 1.0)
 
         def bound_slack(bound: Vector, room: Vector) -> Vector:
             finite = np.isfinite(bound)

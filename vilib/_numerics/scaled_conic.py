@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import SubproblemError
-from .arrays import Vector
+from .arrays import EPS, Vector
 from .balance import balance, or_one, rescaled
 from .conic import clarabel_settings
 
@@ -38,17 +38,25 @@ def minimize(program: Any, step: Any, x: Vector) -> tuple[float, Vector] | None:
             if found.status != "Solved" and (reached > _ZOOM * far).any():
                 raise SubproblemError("cvxpy could not tell whether a subproblem is bounded")
             best = found
+            if (beyond := np.minimum(reached, far) > _ZOOM * lengths).any():
+                lengths = np.where(beyond, np.minimum(reached, far), lengths)
+                continue
             # Nothing shorter than the rounding of x can be told apart.
             floor = np.maximum(near, 1e-12 * units.largest(0, form.point))
             wanted = np.maximum(np.maximum(reached, floor), lengths / _ZOOM)
-            if not (short := _SETTLED * wanted < lengths).any():
+            short = _SETTLED * wanted < lengths
+            # Errors that are far below those of a settled block do not matter.
+            short &= _SETTLED * found.costs > found.costs[~short].max(initial=0)
+            if not short.any():
                 break
             lengths = np.where(short, wanted, lengths)
             continue
         # What lies far beyond the unit of length is invisible, so look further before concluding.
         growing = lengths < far
         if unbounded := "DualInfeasible" in found.status:
-            falls = np.bincount(units.column_blocks, form.c * found.x, lengths.size) / found.costs
+            falls = np.bincount(units.column_blocks, form.c * found.x, lengths.size) / or_one(
+                found.costs
+            )
             growing = falls < falls.min() / _ZOOM
             if (lengths >= form.longest(found.x))[growing].any():
                 return None
@@ -89,6 +97,8 @@ class _ConicForm:
         self._steps = data["param_prob"].var_id_to_col[step.id] + np.arange(x.size)
 
         point = np.bincount(self._steps, np.abs(x), n)
+        # Magnified, the rounding in a constraint that holds at x could make the set empty.
+        self.b = np.where(np.abs(self.b) > 8 * EPS * (abs(self.A) @ point), self.b, 0.0)
         merge = sparse.csr_array((np.ones(m), (self._cones, np.arange(m))), (len(sizes), m))
         cones = merge @ abs(self.A)
         # A bound says nothing of how variables compare, and may be very loose.
@@ -127,7 +137,8 @@ class _ConicForm:
         columns = units.columns * lengths[units.column_blocks]
         rows = or_one(self._by_cone(np.maximum(abs(self.A) @ columns, np.abs(self.b))))[cones]
         # Blocks are separate programs, so each has its own unit of cost.
-        costs = or_one(units.largest(0, columns * (np.abs(self.c) + abs(self.P) @ columns)))
+        sizes = units.largest(0, columns * (np.abs(self.c) + abs(self.P) @ columns))
+        costs = or_one(sizes)
         forces = costs[units.column_blocks] / columns
         A, dims = rescaled(self.A, rows, columns), copy(self._data["dims"])
         box = sparse.eye_array(columns.size, format="csr")[self._steps[: None if nearby else 0]]
@@ -155,7 +166,7 @@ class _ConicForm:
                 x=z,
                 z=np.delete(duals, added) * costs[units.row_blocks[cones]] / rows,
                 obj_val=z @ (self.c + self.P @ z / 2),
-                costs=costs,
+                costs=sizes,
                 solve_time=found.solve_time,
                 iterations=found.iterations,
             )

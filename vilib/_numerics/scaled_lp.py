@@ -17,6 +17,8 @@ _MOST_PASSES = 16
 _OWN, _INHERITED = 1e-12, 1e-15
 # One pass sees no number that is more than this many times the errors that it corrects.
 _HORIZON = 1e5
+# The first pass must not fail, so it does not magnify the rounding in dependent rows.
+_FIRST_LENGTH = 1e-5
 # Beyond this many unknowns, interior points are the faster.
 _SIMPLEX_SIZE = 10_000
 _UNBOUNDED = 3
@@ -72,6 +74,7 @@ def _refine(cost: Vector, C: LinearConstraints, units: Balance) -> tuple[Vector,
         room = np.where(wrong > 0, np.where(force > 0, z - C.lower, C.upper - z), 0)
         moves = units.largest(np.where(held < 0, np.inf, slack * (held > 0)), room)
         length = or_one(np.maximum(misses, np.minimum(moves, np.maximum(sizes, 1))))
+        length = length if done else length.clip(_FIRST_LENGTH)
         pull = or_one(np.where(pulls > 0, pulls, units.largest(held, force) / _HORIZON))
         limits = np.hstack([[C.lower - z, C.upper - z], [-slack, slack + np.inf]])
         limits = limits[:, : blocks.size] / length[blocks]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from scipy.optimize import linprog
 
 from vilib import Problem, functions, operators, sets, solve
 from vilib.sets import LinearConstraints
@@ -101,3 +102,100 @@ def planted_error(seed, kind, error, *, rows=True, dependent=False, n=12):
 @pytest.mark.parametrize("kind", KINDS)
 def test_planted_multipliers_in_any_units(kind, error, allowed, shape):
     assert max(planted_error(seed, kind, error, **shape) for seed in range(3)) < allowed
+
+
+def test_the_price_of_a_large_budget():
+    tastes, prices = np.array([0.2, 0.3, 0.5]), np.array([1e-3, 2e-3, 3e-3])
+    problem = Problem(lambda x: -tastes / x, sets.Polyhedron([prices], [1e5], lower=0))
+    found = solve(problem, 1e5 * tastes / prices, max_iter=0).multipliers
+    assert_allclose(found.inequality, 1e-5)
+    assert not found.lower.any()
+
+
+def test_the_price_of_a_large_quota_with_g():
+    F = operators.Affine((np.eye(3) + 1) / 1e6, [-9, -8, -7])
+    problem = Problem(F, sets.Polyhedron([[1, 1, 1]], [4e6], lower=0), functions.L1(0.5))
+    found = solve(problem, np.array([7e6, 4e6, 1e6]) / 3, max_iter=0).multipliers
+    assert_allclose(found.inequality, 13 / 6)
+
+
+def test_a_box_with_a_unit_for_each_force_and_variable():
+    rng = np.random.default_rng(0)
+    D, c = 10 ** rng.uniform(-9, 9, 5), 10 ** rng.uniform(-12, 12, 5)
+    C = sets.Box(D * [0, 0, 1, -1, 2], D * [np.inf, 1, 2, 1, 2])
+    found = prices_at(D * [1e-9, 0.5, 2 - 1e-8, 0, 2], c * [3, 1e-9, -2, -1e-9, 1], C)
+    assert_allclose(found.lower / c, [3, 0, 0, 0, 1])
+    assert_allclose(found.upper / c, [0, 0, 2, 0, 0])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_linear_programs_against_highs(seed):
+    rng = np.random.default_rng(seed)
+    A, cost = rng.random((20, 30)) * (rng.random((20, 30)) < 0.3), -rng.random(30)
+    known = linprog(cost, A, np.ones(20), bounds=(0, 2))
+    c, D, R = 10 ** rng.uniform(-12, 12), *(10 ** rng.uniform(-9, 9, k) for k in (30, 20))
+    C = Rows(30, A=R[:, None] * A * D, b=R, lower=0, upper=2 / D)
+    found = prices_at(known.x / D * (1 - 1e-8 * rng.random(30)), c * D * cost, C)
+    assert_allclose(found.inequality * R / c, -known.ineqlin.marginals, rtol=1e-6)
+    assert_allclose(found.lower / (c * D), known.lower.marginals, rtol=1e-6, atol=1e-12)
+    assert_allclose(found.upper / (c * D), -known.upper.marginals, rtol=1e-6, atol=1e-12)
+
+
+@pytest.mark.parametrize("R", [1e-9, 1, 1e9])
+def test_smooth_atoms_in_any_units(R):
+    shares = np.array([0.2, 0.3, 0.5])
+    cases = [
+        (lambda y: cp.sum_squares(y) / R, 2 * shares),
+        (lambda y: cp.quad_form(y, np.eye(3) / R), 2 * shares),
+        (lambda y: -R * cp.sum(cp.log(y)), -1 / shares),
+        (lambda y: cp.norm(y, "inf") - cp.sum(cp.entr(y)), np.log(R * shares) + 1 + np.eye(3)[2]),
+        (lambda y: -2 * R**0.5 * cp.sum(cp.sqrt(y)), -(shares**-0.5)),
+        (lambda y: cp.square(cp.norm1(y)) / R, np.full(3, 2)),
+        (lambda y: -cp.geo_mean(y), -(0.03 ** (1 / 3)) / (3 * shares)),
+    ]
+    for g, slope in cases:
+        found = prices_at(R * shares, -slope - 2, sets.Simplex(R), functions.Convex(g))
+        assert_allclose(found.equality, 2, rtol=1e-6)
+
+
+@pytest.mark.parametrize("x", [[0, 0], [1e-10, 3e-10]])
+def test_at_the_origin_where_x_gives_no_scale(x):
+    cone = Rows(2, A=[[1, -1]], b=[0])
+    assert_allclose(prices_at(x, [-1e-12, 1e-12], cone).inequality, 1e-12)
+    assert_allclose(prices_at(x, [-0.5, 3], sets.Box(0), functions.EuclideanNorm()).lower, [0, 3])
+    assert_allclose(prices_at(x, [-0.5, 3], sets.Box(0), functions.L1()).lower, [0, 2])
+
+
+def test_a_limit_that_is_rounding_binds():
+    C = Rows(3, A=[[1, -1, 0]], b=[1e-17], A_eq=[[1, 1, 1]], b_eq=[1])
+    assert_allclose(prices_at([0, 0, 1], [-3, 1, -1], C).inequality, 2)
+
+
+def test_tiny_shares_with_wrong_forces_do_not_set_the_price():
+    x = np.append([0.6, 0.4], np.full(100, 1e-9))
+    assert_allclose(prices_at(x, np.append([2, 2], np.full(100, -5)), sets.Simplex()).equality, -2)
+
+
+@pytest.mark.parametrize("g", [None, functions.L1(0.3, 0.1), functions.EuclideanNorm(0.5)])
+def test_a_rough_run_has_rough_prices(g):
+    rng = np.random.default_rng(1)
+    A, target = rng.random((3, 8)), 3 * rng.standard_normal(8)
+    problem = Problem(lambda x: x - target, sets.Polyhedron(A, [1] * 3, lower=0), g)
+    exact, rough = (solve(problem, np.ones(8), tol=tol).multipliers for tol in (1e-10, 1e-4))
+    for name in vars(exact):
+        assert_allclose(getattr(rough, name), getattr(exact, name), atol=1e-2)
+
+
+@pytest.mark.parametrize("size", [10, 100_000])
+@pytest.mark.parametrize("kind", ["none", "l1", "norm"])
+def test_large_simplices(size, kind):
+    rng, n = np.random.default_rng(0), 100_000
+    x = (rng.random(n) * (np.arange(n) % 3 > 0)).reshape(-1, size)
+    x = (x / x.sum(axis=1, keepdims=True)).ravel()
+    price, lower = rng.uniform(1, 2, n // size), (x == 0) * rng.uniform(1, 2, n)
+    g, slope = planted_g(kind, rng, x, 1e-12, np.full(n, 1e-9))
+    u = 1e-21 * (lower - slope - np.repeat(price, size) + 1e-8 * rng.standard_normal(n))
+    C = sets.Simplex(1e9) if size == n else sets.Simplices([size] * (n // size), 1e9)
+    found = prices_at(1e9 * x, u, C, g)
+    assert_allclose(1e21 * found.equality, price, rtol=1e-6)
+    assert_allclose(1e21 * found.lower[:-1], lower[:-1], atol=1e-6)
