@@ -3,6 +3,7 @@
 from .._numerics.linear import LinearConstraints
 from .base import ConvexSet
 from .composite import Intersection, Product
+from .cones import Cones
 from .convex import Convex
 from .polyhedral import Halfspace, Hyperplane, Polyhedron
 from .simple import Ball, Box, Simplex
@@ -11,6 +12,7 @@ from .simplices import Simplices
 __all__ = [
     "Ball",
     "Box",
+    "Cones",
     "Convex",
     "ConvexSet",
     "Halfspace",

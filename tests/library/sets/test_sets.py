@@ -28,6 +28,18 @@ SETS = {
         lambda s: sets.Simplices([1, 3], [s, 2 * s]),
         lambda y: [y >= 0, y[0] == 1, cp.sum(y[1:]) == 2],
     ),
+    "cones": (
+        lambda s: sets.Cones([3, 1], 0.5),
+        lambda y: [cp.norm(y[1:3]) <= y[0] / 2, y[3] >= 0],
+    ),
+    "flat cones": (
+        lambda s: sets.Cones([2, 2], [2, 0]),
+        lambda y: [cp.abs(y[1]) <= 2 * y[0], y[2] >= 0, y[3] == 0],
+    ),
+    "cone by box": (
+        lambda s: sets.Product(sets.Cones([3]), sets.Box([-s], [s])),
+        lambda y: [cp.norm(y[1:3]) <= y[0], cp.abs(y[3]) <= 1],
+    ),
     "polyhedron": (
         lambda s: sets.Polyhedron(A, np.full(7, s), [a], [0.1 * s], lower=-s),
         lambda y: [A @ y <= 1, a @ y == 0.1, y >= -1],
