@@ -14,7 +14,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 
 from vilib import datasets
 
-from . import networks, solvers, structured
+from . import cones, networks, solvers, structured
 from .measure import Figure
 
 # The suites that read public files, and the option that names the folder.
@@ -46,6 +46,7 @@ def main() -> None:
         "sun": solvers.sun,
         "growth": structured.growth,
         "games": structured.games,
+        "cones": cones.against_clarabel,
         "maros-meszaros": structured.against_piqp,
         "lcp": structured.siconos,
         "traffic": networks.against_aequilibrae,
