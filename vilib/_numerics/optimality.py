@@ -48,7 +48,7 @@ def _misses(C: LinearConstraints, slack: Vector, prices: Vector | None) -> Vecto
 
 
 def priced_residual(
-    C: LinearConstraints, at: Solution, u: Vector, tol: float, project: bool
+    C: LinearConstraints, at: Solution, u: Vector, tol: float, project: bool = True
 ) -> float:
     """The natural residual of x, or a bound on it that is within tol. Infinite if neither is had.
 

@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
 from ..._core.oracle import DefaultStep, Oracle, Steps
 from ..._core.problem import Problem
+from ..._core.start import finite_start
 from ..._numerics.arrays import Vector, norm
 from ..._numerics.cone_lcp import ConeLCP
 from ..._numerics.cones import Blocks
 from ..._numerics.linearised import fills_in, row_weights
 from ...errors import NonFiniteError
-from ...operators import Affine
 from ...sets import Cones
-from ._probing import finite_start
+from ._probing import explicit_affine, finite_jacobian, has_jacobian
 
 _LENGTHS = tuple(0.5**m for m in range(4))
 # Where the tangent's solution is too far away or does not exist, its diagonal is raised by these.
@@ -27,8 +26,7 @@ _PATIENCE = 8
 
 def suits_conic_newton(problem: Problem) -> bool:
     smooth = problem.g is None and not problem.F.set_valued
-    derivatives = problem.jacobian is not None or _with_matrix(problem) is not None
-    return isinstance(problem.C, Cones) and smooth and derivatives
+    return isinstance(problem.C, Cones) and smooth and has_jacobian(problem)
 
 
 def conic_newton(oracle: Oracle, x: Vector, *, again: bool = False, thrifty: bool = False) -> Steps:
@@ -40,7 +38,7 @@ def conic_newton(oracle: Oracle, x: Vector, *, again: bool = False, thrifty: boo
     C = oracle.problem.C
     assert isinstance(C, Cones)
     blocks = Blocks(C.sizes)
-    if (F := _with_matrix(oracle.problem)) is not None:
+    if (F := explicit_affine(oracle.problem)) is not None:
         if thrifty and fills_in(F.M):
             return None
         if not again:
@@ -50,7 +48,7 @@ def conic_newton(oracle: Oracle, x: Vector, *, again: bool = False, thrifty: boo
         return "the central path could be followed no further"
     (x, u), idle = finite_start(oracle, x), 0
     while idle < _PATIENCE:
-        if (J := _finite_jacobian(oracle, x)) is None:
+        if (J := finite_jacobian(oracle, x, u, None)) is None:
             return "the Jacobian is not finite"
         if thrifty and fills_in(J):
             return None
@@ -61,20 +59,6 @@ def conic_newton(oracle: Oracle, x: Vector, *, again: bool = False, thrifty: boo
         yield DefaultStep(x, step=length)
         idle = 0 if remaining < 0.5 else idle + 1
     return "Newton's method stopped making progress"
-
-
-def _with_matrix(problem: Problem) -> Affine | None:
-    F = problem.F.as_affine()
-    return None if F is None or isinstance(F.M, LinearOperator) else F
-
-
-def _finite_jacobian(oracle: Oracle, x: Vector) -> Any:
-    try:
-        J = oracle.jacobian(x)
-    except ArithmeticError:
-        return None
-    J = sparse.csr_array(J, dtype=float, copy=True) if sparse.issparse(J) else J
-    return J if np.isfinite(J.data if sparse.issparse(J) else J).all() else None
 
 
 def _step(

@@ -15,6 +15,7 @@ from ..._numerics.linear import LinearConstraints
 from ..._numerics.units import uneven_units
 from ...errors import NonFiniteError, SubproblemError, TooLargeError
 from .._base import BuiltIn
+from ._conic import conic_newton, suits_conic_newton
 from ._probing import affords_jacobian, has_cheap_jacobian
 from .anderson import Anderson
 from .newton import Newton, is_cold_and_costly
@@ -24,7 +25,7 @@ _CLOSE = 1e-6
 
 
 class Automatic(BuiltIn):
-    """`Newton` where a Jacobian is known, C is a polyhedron and g = 0; otherwise `Anderson`.
+    """`Newton` where a Jacobian is known, g = 0 and C is a polyhedron or `Cones`; else `Anderson`.
 
     When one stops making progress the other takes over, if it applies, and `Result.method` names
     those that ran. With no Jacobian, Newton's turn uses differences, up to 1,000 variables.
@@ -39,13 +40,18 @@ class Automatic(BuiltIn):
         problem = oracle.problem
         derivatives, C = has_cheap_jacobian(problem), problem.C.as_linear(x.size)
         newton_applies = affords_jacobian(problem, x.size) and problem.g is None and C is not None
+        conic = C is None and suits_conic_newton(problem)
         patience = 30 + min(x.size, 500)
+        newton_applies, newton_run = (
+            newton_applies or conic,
+            conic_newton if conic else Newton().run,
+        )
         start, record, fruitless, searched = x, np.full(2, np.inf), 0, False
         ran: list[str] = []
         advice = ""
         for turn in count():
             if newton_applies and (derivatives or turn > 0):
-                newton = Newton().run(oracle, x, again=searched, thrifty=turn == 0)
+                newton = newton_run(oracle, x, again=searched, thrifty=turn == 0)
                 try:
                     reached, reason = yield from _turn(ran, "Newton", newton, x)
                 except TooLargeError as error:
