@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._numerics.arrays import Vector, norm
+from .._numerics.arrays import EPS, Vector, norm
 from .monitor import Candidate, Monitor
 from .oracle import DefaultStep, Step
 from .problem import Problem
@@ -24,6 +24,8 @@ _ROUNDING, _NEARLY_ROUNDING = 1e-14, 1e-12
 _VANISHING = 1e-3
 # With `PROMISE`, this lets the rounding in the start pass for zero.
 _START_SHARE = 1e-9
+# A force counts as balanced once no more than this share of it is left.
+_BALANCED = 0.01
 _FIRST_STEPS = 4
 
 
@@ -39,7 +41,7 @@ class Judge:
     """
 
     def __init__(self, problem: Problem, monitor: Monitor, x0: Vector, *, named: bool) -> None:
-        self._monitor, self._named = monitor, named
+        self._monitor, self._named, self._g = monitor, named, problem.g
         self._gauge = Gauge(problem, monitor.F.afresh, x0)
         F = problem.F.as_affine()
         self._matrix = None if F is None or isinstance(F.M, LinearOperator) else F.M
@@ -127,11 +129,28 @@ class Judge:
         prices = None if step is None else step.prices
         if jacobian is not None and prices is not None and prices.size and not np.ndim(noise):
             reading = self._gauge.read_with_prices(point.x, point.u, jacobian, prices)
-            if reading.value <= aim:
+            if reading.value <= aim and not self._ran_away(point, reading):
                 return reading
-        return self._gauge.read(
+        reading = self._gauge.read(
             point.x, point.u, jacobian=jacobian, noise=noise, confirm=not within
         )
+        if not within and self._gauge.breaks_a_row(point.x, TOL, PROMISE):
+            return reading._replace(errors=np.ones(point.x.size))
+        if self._ran_away(point, reading):
+            return reading._replace(errors=np.abs(point.x) / np.abs(point.x).max())
+        return reading
+
+    def _ran_away(self, point: Candidate, reading: Reading) -> bool:
+        """Whether the force that drove x far from the start is dwarfed there, and not balanced."""
+        if (first := self._monitor.first) is None or reading.backward_error > PROMISE:
+            return False
+        if not reading.forces @ np.abs(first.x) < _VANISHING * (reading.forces @ np.abs(point.x)):
+            return False
+        moves = np.abs(point.x - first.x)
+        work = np.abs(first.u) @ moves
+        if self._g is not None:
+            work += abs(self._g.value(point.x) - self._g.value(first.x))
+        return bool((np.maximum(reading.errors, EPS) * reading.forces) @ moves > _BALANCED * work)
 
     def _with_zeros(self, point: Candidate, aim: float, *, named: bool) -> Verdict | None:
         """No point near zero is close to it in relative terms, so zero itself is tried."""

@@ -15,6 +15,8 @@ from ..functions import L1, Convex, ConvexFunction, EuclideanNorm, MaxAffine, Qu
 from ..sets import Box, ConvexSet, Simplex, Simplices
 from ..sets.composite import projections_as_proxes, split_off_ball
 
+_TRACE = 1e-24
+
 
 def exact_prox(C: ConvexSet, g: ConvexFunction | None, n: int) -> Prox:
     """The fastest exact form for this pair, with a warm start of its own."""
@@ -74,4 +76,10 @@ def prox_in_units(C: ConvexSet, g: ConvexFunction | None, d: Vector) -> Prox | N
     else:
         assert isinstance(g, MaxAffine)
         prox = MaxAffine(g.A * d, g.b).make_polyhedral_prox(scaled)
-    return lambda x, step: (d * prox(x / d, step)).clip(linear.lower, linear.upper)
+
+    def unscaled(x: Vector, step: float) -> Vector:
+        y = prox(x / d, step)
+        # Left in, the trace that rounding leaves of a zero would pass for the variable's size.
+        return (d * y * (np.abs(y) > _TRACE * np.abs(y).max())).clip(linear.lower, linear.upper)
+
+    return unscaled

@@ -6,14 +6,17 @@ Give each variable a size s, which is about |x|, and each entry of F a size t, w
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import EPS, Vector, VectorMap
+from .._numerics.arrays import EPS, Vector, VectorMap, row_norms
 from .._numerics.box_lcp import unopposed
 from .._numerics.linear import LinearConstraints
+from .._numerics.optimality import row_distances
+from ..functions import L1, ConvexFunction, MaxAffine
 from .problem import Problem
 from .prox import exact_prox, is_separable, keeps_its_kind, prox_in_units
 
@@ -102,6 +105,17 @@ class Gauge:
         net = _net(np.abs(jacobian @ x) + np.abs(u), terms, _NEGLIGIBLE)
         return Reading(np.maximum(errors, worst_row), lengths + _TINY, terms, net)
 
+    def breaks_a_row(self, x: Vector, distance: float, share: float) -> bool:
+        """Whether x misses a row by this distance and this share of its terms.
+
+        A projection overlooks that if the row's variables are dwarfed by the others.
+        """
+        if self._separable or (C := self._linear) is None:
+            return False
+        lengths = row_norms(C.rows())
+        allowed = share * (abs(C.rows()) @ np.abs(x)) + distance * lengths
+        return bool((row_distances(C, x) * lengths > allowed).any())
+
     def _read(
         self, x: Vector, u: Vector, lengths: Vector, terms: Vector, total: Any, noise: Any
     ) -> Reading:
@@ -113,7 +127,8 @@ class Gauge:
             moved = self._prox(x - steps * u, steps)
         elif self._linear is not None and keeps_its_kind(self._g):
             sizes, forces = _tied(self._linear, lengths, forces)
-            prox = prox_in_units(self._C, self._g, units := np.sqrt(sizes / forces))
+            units = np.sqrt(sizes / forces)
+            prox = prox_in_units(self._C, _near(self._g, x, sizes), units)
             assert prox is not None
             moved = prox(x - units * units * u, 1.0)
         else:
@@ -122,7 +137,10 @@ class Gauge:
             sizes, forces = np.full(x.size, size), np.full(x.size, force)
             moved = self._prox(x - size / force * u, size / force)
         errors = np.abs(x - moved) / sizes
-        errors[(pull > 0) & (forces < 2 * _FAINT)] = 1.0
+        if (faint := forces < 2 * _FAINT).any():
+            errors[faint & (pull > 0)] = 1.0
+            if (vanished := faint & (x != 0)).any() and self._underflows(x):
+                errors[vanished] = 1.0
         if np.ndim(noise):
             errors += noise / forces * (self._separable <= (moved != x))
         if math.isnan(errors.sum()):
@@ -131,6 +149,11 @@ class Gauge:
         least = _NEGLIGIBLE if self._separable else 100 * _NEGLIGIBLE
         net = 1.0 if total is None else _net(total + pull, terms + _OWN_SHARE * pull, least)
         return Reading(errors, sizes, forces, net)
+
+    def _underflows(self, x: Vector) -> bool:
+        with np.errstate(under="raise"), suppress(FloatingPointError):
+            return bool(np.isnan(self._F(x)).all())
+        return True
 
     def _probe(
         self, x: Vector, u: Vector, lengths: Vector, share: float
@@ -180,6 +203,15 @@ class Gauge:
     @cached_property
     def _project(self) -> VectorMap:
         return self._C.make_projection(self._x0.size)
+
+
+def _near(g: ConvexFunction | None, x: Vector, sizes: Vector) -> ConvexFunction | None:
+    """g near x, up to a constant, without the large numbers that would round a short step away."""
+    if isinstance(g, L1):
+        return L1(g.weight, g.center.clip(x - 4 * sizes, x + 4 * sizes))
+    if isinstance(g, MaxAffine):
+        return MaxAffine(g.A, g.b - g.value(x))
+    return g
 
 
 def _net(totals: Vector, terms: Vector, least: float) -> float:

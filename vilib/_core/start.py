@@ -1,12 +1,14 @@
 """Projecting in a problem's own units, and finding a point of C at which F is finite."""
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 
 from .._numerics.arrays import Prox, Vector, VectorMap
 from .._numerics.linear import LinearConstraints
-from .._numerics.units import Units, uneven_units
+from .._numerics.lp import inner_point
+from .._numerics.units import Units, in_units, uneven_units
 from ..errors import NonFiniteError
 from ..functions import ConvexFunction
 from .oracle import Oracle
@@ -49,14 +51,23 @@ def finite_start(
     try:
         return start, oracle.F(start)
     except NonFiniteError:
-        sizes = (np.abs(start).max() or 1.0) if units is None else units.x
-        sizes = sizes * np.linspace(1, 2, x.size)
-        # Towards the middle of a set like the simplex, then off the bounds of a set like a box.
-        moves = [project(np.zeros(x.size)) - start, sizes, -sizes]
-        for fraction, move in product(_FRACTIONS, moves):
-            point = project(start + fraction * move)
+        sizes = np.full(x.size, np.abs(start).max() or 1.0) if units is None else units.x
+        for point in map(project, _other_starts(oracle, start, sizes, project)):
             try:
                 return point, oracle.F(point)
             except NonFiniteError:
                 continue
         raise
+
+
+def _other_starts(
+    oracle: Oracle, start: Vector, sizes: Vector, project: VectorMap
+) -> Iterator[Vector]:
+    outwards = sizes * np.linspace(1, 2, start.size)
+    # Towards the middle of a set like the simplex, then off the bounds of a set like a box.
+    moves = [project(np.zeros(start.size)) - start, outwards, -outwards]
+    for fraction, move in product(_FRACTIONS, moves):
+        yield start + fraction * move
+    C = oracle.problem.C.as_linear(start.size)
+    if C is not None and (inner := inner_point(in_units(C, sizes)[0])) is not None:
+        yield (start + sizes * inner) / 2

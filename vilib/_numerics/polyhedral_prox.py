@@ -61,10 +61,11 @@ def max_affine_prox(C: LinearConstraints, A: Matrix, b: Vector) -> Prox:
         height = np.max(A @ x + b) / unit
         for _ in range(12):
             target = np.append(x, height - step * unit)
-            point = program.solve(target)
-            change, height = abs(point[-1] - height), point[-1]
-            if change <= EPS * norm(target):
+            point = program.solve(target)[:-1]
+            # From above the epigraph, t itself would come down by only step·unit each time.
+            before, height = height, np.max(A @ point + b) / unit
+            if abs(height - before) <= EPS * norm(target):
                 break
-        return point[:-1]
+        return point
 
     return prox

@@ -61,11 +61,6 @@ class QuadraticProgram:
             return z
         return self._solve_generally(v).x.copy()
 
-    def solve_with_prices(self, v: Vector) -> Solution:
-        if self._daqp is not None and (z := self._daqp.solve(v, norm(v))) is not None:
-            return Solution(z, self._daqp.prices())
-        return self._solve_generally(v)
-
     def project(self, x: Vector) -> Vector:
         """The projection of x, when H is the identity."""
         if self._nearest_origin is not None and not x[0] and not x.any():

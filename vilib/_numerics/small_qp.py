@@ -42,12 +42,11 @@ class ActiveSetProgram:
         rows = C.rows().toarray() if sparse.issparse(C.rows()) else C.rows()
         lower = np.concatenate([np.full(C.b.size, -np.inf), C.b_eq])
         lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-        self._kept = lengths > 0
-        self._hopeless = (upper[~self._kept] < 0).any() or (lower[~self._kept] > 0).any()
-        self._lengths = lengths[self._kept]
-        self._rows = rows[self._kept] / self._lengths[:, None]
-        self._upper = np.concatenate([C.upper, upper[self._kept] / self._lengths])
-        self._lower = np.concatenate([C.lower, lower[self._kept] / self._lengths])
+        kept = lengths > 0
+        self._hopeless = (upper[~kept] < 0).any() or (lower[~kept] > 0).any()
+        self._rows = rows[kept] / lengths[kept, None]
+        self._upper = np.concatenate([C.upper, upper[kept] / lengths[kept]])
+        self._lower = np.concatenate([C.lower, lower[kept] / lengths[kept]])
         self._bounded = bool(np.isfinite([C.lower, C.upper]).any())
         # No point of the set is closer to the origin than this.
         self._offset = max(0.0, self._lower.max(), -self._upper.min())
@@ -55,7 +54,6 @@ class ActiveSetProgram:
         self._steps = int(min(most_steps, 20 + _STRETCH / (n * self._upper.size)))
         self._stretches = math.ceil(most_steps / self._steps)
         self._model: daqp.Model | None = None
-        self._duals = np.zeros(self._upper.size)
         #: The size to which the error of the latest solve is relative.
         self.scale = math.nan
 
@@ -82,22 +80,16 @@ class ActiveSetProgram:
         data = self._hessian, v / -self.scale, self._rows, upper, lower, _sense(upper, lower)
         return None if self._hopeless or model.setup(*data)[0] < 0 else self._run(model)
 
-    def prices(self) -> Vector:
-        """The multipliers of the rows in the latest solve."""
-        prices = np.zeros(self._kept.size)
-        prices[self._kept] = self._duals[self._C.lower.size :] * self.scale / self._lengths
-        return prices
-
     def _run(self, model: daqp.Model) -> Vector | None:
         self._model = None
-        z, _, flag, info = model.solve()
+        z, _, flag, _ = model.solve()
         stretches = self._stretches
         while flag == _OUT_OF_STEPS and (stretches := stretches - 1):
             pulse()
-            z, _, flag, info = model.solve()
+            z, _, flag, _ = model.solve()
         if flag <= 0:
             return None
-        self._model, self._duals, z = model, info["lam"], z * self.scale
+        self._model, z = model, z * self.scale
         return np.minimum(np.maximum(z, self._C.lower), self._C.upper) if self._bounded else z
 
     def _rescale(self, size: float) -> tuple[Vector, Vector]:

@@ -50,19 +50,26 @@ def power_of_two(sizes: Vector) -> Vector:
 
 
 def uneven_units(
-    C: LinearConstraints, x: Vector, J: Any = None, u: Any = None, *, shared: bool = False
+    C: LinearConstraints,
+    x: Vector,
+    J: Any = None,
+    u: Any = None,
+    *,
+    shared: bool = False,
+    even: int = _EVEN,
 ) -> Units | None:
     """The units of C, and of an F that is u at x with Jacobian J. None if they are about even.
 
     The forces' units are the reciprocals of the variables', up to one factor, which keeps J
     monotone. On a box each force may have its own, if the data ask for that and `shared` is false.
+    Units that differ by less than `even` powers of two count as even.
     """
     n, m = x.size, C.b.size + C.b_eq.size
     blocks = [(abs(C.rows()), np.abs(C.limits()))] if m else []
     if J is not None:
         magnitudes = abs(J)
         blocks.append((magnitudes, magnitudes @ np.abs(x) + np.abs(u)))
-    if all(_looks_even(*block) for block in blocks):
+    if all(_looks_even(*block, even) for block in blocks):
         return None
     rows, columns, logs = _logarithms([matrix for matrix, _ in blocks])
     sums = np.concatenate([constants for _, constants in blocks])
@@ -94,7 +101,7 @@ def uneven_units(
             units, forces = common, np.round(level) - common
         as_given[m:] = logs[rows >= m].mean() if (rows >= m).any() else 0.0
     left = misfit(row_units, units)
-    if max(np.ptp(units), np.ptp(forces)) <= _EVEN + left:
+    if max(np.ptp(units), np.ptp(forces)) <= even + left:
         return None
     if left > max(misfit(as_given, np.zeros(n)) * _EXPLAINED, _BLURRED):
         return None
@@ -106,13 +113,13 @@ def _means(groups: Vector, values: Vector, count: int = 1) -> Vector:
     return totals / np.maximum(np.bincount(groups, minlength=count), 1)
 
 
-def _looks_even(magnitudes: Any, constants: Vector) -> bool:
+def _looks_even(magnitudes: Any, constants: Vector, even: int) -> bool:
     """A quick test, which spares most problems the fit."""
     rows = magnitudes @ np.ones(magnitudes.shape[1])
     reciprocals = 1 / np.where(rows > 0, rows, np.inf)
     lengths = constants * reciprocals * (constants < _HUGE)
     for sizes in (rows, reciprocals @ magnitudes, lengths):
-        if 2**_EVEN * sizes.min(where=sizes > 0, initial=np.inf) < sizes.max():
+        if 2**even * sizes.min(where=sizes > 0, initial=np.inf) < sizes.max():
             return False
     return True
 

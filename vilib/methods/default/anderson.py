@@ -36,7 +36,8 @@ class Anderson(BuiltIn):
         self.memory = None if memory is None else int(as_number(memory, "memory", minimum=0))
 
     def __call__(self, oracle: Oracle, x: Vector) -> Steps:
-        yield from self.run(oracle, x, patience=math.inf, rescale=False)
+        if blocked := (yield from self.run(oracle, x, patience=math.inf, rescale=False)):
+            raise blocked
         return "the steps have shrunk to rounding level"
 
     def run(
@@ -47,11 +48,11 @@ class Anderson(BuiltIn):
         patience: float,
         rescale: bool,
         C: LinearConstraints | None = None,
-    ) -> Generator[DefaultStep, None, None]:
+    ) -> Generator[DefaultStep, None, NonFiniteError | None]:
         """Step until rounding prevails or `patience` steps fail to gain a digit.
 
         If the set is given as a polyhedron C, its uneven units are evened out, and with `rescale`
-        those of F too.
+        those of F too. It returns the error, if points where F is not finite barred the way.
         """
         x, u = finite_start(oracle, x, C)
         units = None if C is None else first_order_units(oracle, x, u, C, probe=rescale)
@@ -95,10 +96,11 @@ class Anderson(BuiltIn):
                 milestone, milestone_at, extragradient.blocked = residual, k, None
             still = extragradient.length(x - y) <= 4 * EPS * extragradient.length(x)
             negligible = negligible + 1 if still else 0
-            if negligible > 20 and extragradient.blocked:
-                raise extragradient.blocked
-            if negligible > 20 or k - milestone_at > patience:
-                return
+            if negligible > 20:
+                return extragradient.blocked
+            if k - milestone_at > patience:
+                break
+        return None
 
 
 class _Extragradient:

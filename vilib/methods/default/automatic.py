@@ -4,6 +4,7 @@ import math
 from collections.abc import Generator
 from contextlib import suppress
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -40,12 +41,10 @@ class Automatic(BuiltIn):
         problem = oracle.problem
         derivatives, C = has_cheap_jacobian(problem), problem.C.as_linear(x.size)
         newton_applies = affords_jacobian(problem, x.size) and problem.g is None and C is not None
-        conic = C is None and suits_conic_newton(problem)
+        newton_run = Newton().run
+        if C is None and suits_conic_newton(problem):
+            newton_applies, newton_run = True, conic_newton
         patience = 30 + min(x.size, 500)
-        newton_applies, newton_run = (
-            newton_applies or conic,
-            conic_newton if conic else Newton().run,
-        )
         start, record, fruitless, searched = x, np.full(2, np.inf), 0, False
         ran: list[str] = []
         advice = ""
@@ -70,11 +69,13 @@ class Automatic(BuiltIn):
                 anderson, x = Anderson(memory=0), start
             rescale = turn > 0 or derivatives
             steps = anderson.run(oracle, x, patience=patience, rescale=rescale, C=C)
-            x, _ = yield from _turn(ran, "Anderson", steps, x)
+            x, blocked = yield from _turn(ran, "Anderson", steps, x)
             residuals = _residuals(oracle, x, C)
             gain = 0.3 if record[1] <= _CLOSE else 0.9
             fruitless = 0 if (residuals < gain * record).any() else fruitless + 1
             record, patience = np.minimum(record, residuals), 2 * patience
+            if blocked and fruitless:
+                raise blocked
             # Close to a solution, a lack of progress is rounding; far from one it may be a plateau.
             if fruitless >= (2 if record[1] <= _CLOSE else 6):
                 return (
@@ -106,7 +107,7 @@ def _residuals(oracle: Oracle, x: Vector, C: LinearConstraints | None) -> Vector
 
 def _turn(
     ran: list[str], name: str, steps: Steps, x: Vector
-) -> Generator[Step, None, tuple[Vector, str | None]]:
+) -> Generator[Step, None, tuple[Vector, Any]]:
     """Pass on one method's steps, and return where it ended and the reason that it gave."""
     while True:
         try:
