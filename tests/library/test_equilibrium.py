@@ -96,10 +96,7 @@ def test_the_jacobian_is_that_of_F():
 @either_way
 @either_cap
 @pytest.mark.parametrize("units", UNITS)
-def test_a_start_of_ones_serves_in_several_units(units, sigma, with_jacobian, request):
-    if units == "tonnes and €" and with_jacobian:
-        reason = "under some processors' rounding the run stalls far from the solution"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=False))
+def test_a_start_of_ones_serves_in_several_units(units, sigma, with_jacobian):
     economy = UNITS[units]
     cap, exact = economy.closed_form(sigma)
     assert_solved(solve(economy.problem(cap, with_jacobian), np.ones(7)), exact)
@@ -116,10 +113,7 @@ def test_other_naive_starts(level, sigma, with_jacobian):
 @either_way
 @either_cap
 @pytest.mark.parametrize("seed", range(5))
-def test_guesses_within_a_factor_of_ten_in_random_units(seed, sigma, with_jacobian, request):
-    if seed == 0 and not with_jacobian:
-        reason = "Anderson takes the prices to zero, where F is infinite, and the run ends there"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=False))
+def test_guesses_within_a_factor_of_ten_in_random_units(seed, sigma, with_jacobian):
     rng = np.random.default_rng(seed)
     economy = Economy.in_units(*10 ** rng.uniform(-6, 6, 3))
     cap, exact = economy.closed_form(sigma)

@@ -20,6 +20,7 @@ from ...errors import NonFiniteError
 _ROUNDS, _LEAP = 6, 1e4
 # From one Jacobian to the next, a size falls by no more than this.
 _FORGETTING = 1e-3
+_HELD_BACK = 0.01
 # F's precision is read from its fourth differences along a line, at this relative spacing.
 _SPACING, _POINTS = 1e-3, 9
 _SMOOTH, _SINGLE = 1e-10, float(np.finfo(np.float32).eps)
@@ -67,6 +68,9 @@ class Differences:
             shares = np.where(terms[rows] > 0, np.abs(changes) / terms[rows], root * (changes != 0))
             np.maximum.at(effects, columns, shares)
             lost = pending & ~failed & (effects < 10 * self._precision**0.75)
+            if moves is not None:
+                # A step that the rows hold back gains nothing by being longer.
+                lost &= guessed | (np.abs(moves.diagonal()) > _HELD_BACK * steps)
             guessed &= ~lost
             pending = lost | (guessed & (failed | (effects > 1e3 * root)))
             if not pending.any():

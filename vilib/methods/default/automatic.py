@@ -23,6 +23,7 @@ from .newton import Newton, is_cold_and_costly
 
 # A relative residual from which on a point is close to a solution.
 _CLOSE = 1e-6
+_RUNAWAY = 1e15
 
 
 class Automatic(BuiltIn):
@@ -68,16 +69,18 @@ class Automatic(BuiltIn):
                 # Both methods are drawn to local minima of the residual; plain steps are not.
                 anderson, x = Anderson(memory=0), start
             rescale = turn > 0 or derivatives
-            steps = anderson.run(oracle, x, patience=patience, rescale=rescale, C=C)
+            steps: Steps = anderson.run(oracle, x, patience=patience, rescale=rescale, C=C)
+            if newton_applies and not rescale:
+                steps = _until_runaway(steps, x)
             x, blocked = yield from _turn(ran, "Anderson", steps, x)
             residuals = _residuals(oracle, x, C)
             gain = 0.3 if record[1] <= _CLOSE else 0.9
             fruitless = 0 if (residuals < gain * record).any() else fruitless + 1
             record, patience = np.minimum(record, residuals), 2 * patience
-            if blocked and fruitless:
-                raise blocked
             # Close to a solution, a lack of progress is rounding; far from one it may be a plateau.
             if fruitless >= (2 if record[1] <= _CLOSE else 6):
+                if blocked:
+                    raise blocked
                 return (
                     "the residual stopped falling, and no solution was found to within tol: it "
                     "may be below what rounding allows at this scale, or F may not be monotone"
@@ -103,6 +106,20 @@ def _residuals(oracle: Oracle, x: Vector, C: LinearConstraints | None) -> Vector
             if units is None:
                 residuals[0] = norm(x - oracle.prox(x - u, 1.0))
     return residuals
+
+
+def _until_runaway(steps: Steps, start: Vector) -> Steps:
+    """Go back to the start just before the run would end as diverged, to give Newton a turn."""
+    limit = _RUNAWAY * max(1.0, norm(start))
+    while True:
+        try:
+            step = next(steps)
+        except StopIteration as end:
+            return end.value
+        if not norm(step.x) <= limit:
+            yield DefaultStep(start, **step.values)
+            return None
+        yield step
 
 
 def _turn(
