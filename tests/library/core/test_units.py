@@ -175,3 +175,9 @@ def test_a_failure_names_the_condition_and_the_scaling():
     message = solve(problem, np.ones(3), methods.Extragradient(1e-10), max_iter=5).message
     assert "largest in F[1] at x[1] = 1." in message and "scaling is uneven" in message
     assert "x[1]" in solve(Problem(lambda x: np.array([x[0], -1.0])), np.ones(2)).message
+
+
+@pytest.mark.parametrize("step", [1e-12, 1e-4, 1.0])
+def test_the_prox_of_a_maximum_from_far_outside_the_set(step):
+    problem = Problem(lambda x: x, sets.Box([0, -9], [1, 9]), functions.MaxAffine([[1, 1]]))
+    assert problem.prox([5, 0], step) == pytest.approx([1, -step], rel=1e-3, abs=0)

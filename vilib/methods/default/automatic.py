@@ -17,7 +17,7 @@ from ..._numerics.units import uneven_units
 from ...errors import NonFiniteError, SubproblemError, TooLargeError
 from .._base import BuiltIn
 from ._conic import conic_newton, suits_conic_newton
-from ._probing import affords_jacobian, has_cheap_jacobian
+from ._probing import affords_jacobian, explicit_affine, has_cheap_jacobian
 from .anderson import Anderson
 from .newton import Newton, is_cold_and_costly
 
@@ -52,6 +52,8 @@ class Automatic(BuiltIn):
         for turn in count():
             if newton_applies and (derivatives or turn > 0):
                 newton = newton_run(oracle, x, again=searched, thrifty=turn == 0)
+                if turn < 2 and explicit_affine(problem) is None:
+                    newton = _until_runaway(newton, x)
                 try:
                     reached, reason = yield from _turn(ran, "Newton", newton, x)
                 except TooLargeError as error:
@@ -109,7 +111,7 @@ def _residuals(oracle: Oracle, x: Vector, C: LinearConstraints | None) -> Vector
 
 
 def _until_runaway(steps: Steps, start: Vector) -> Steps:
-    """Go back to the start just before the run would end as diverged, to give Newton a turn."""
+    """Go back to the start just before the run would end as diverged, to give the other a turn."""
     limit = _RUNAWAY * max(1.0, norm(start))
     while True:
         try:
@@ -117,7 +119,7 @@ def _until_runaway(steps: Steps, start: Vector) -> Steps:
         except StopIteration as end:
             return end.value
         if not norm(step.x) <= limit:
-            yield DefaultStep(start, **step.values)
+            yield DefaultStep(start.copy(), **step.values)
             return None
         yield step
 

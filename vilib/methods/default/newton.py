@@ -1,8 +1,9 @@
 """The default when a Jacobian is known and C is a polyhedron."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -85,7 +86,7 @@ class Newton(BuiltIn):
         point = champion = _Point(*finite_start(oracle, x, C))
         differences = None if has_jacobian(oracle.problem) else Differences(oracle, C)
         earlier: deque[_Point] = deque(maxlen=3)
-        idle, slow = 0, False
+        idle, slow, reach = 0, False, norm(point.x)
         while idle < _PATIENCE:
             if differences is not None and (idle or slow):
                 differences.thorough = True
@@ -100,9 +101,10 @@ class Newton(BuiltIn):
             project = projection_in(oracle, units)
             merit = _merit(oracle, project, weights, units)
             earlier.append(point)
-            for target in newton_points(tangent, C, units, insist=idle >= _PATIENCE / 2):
+            targets = newton_points(tangent, C, units, insist=idle >= _PATIENCE / 2)
+            for target, on_trust in _then_the_first_again(targets):
                 distance = _relative_distance(target.x, point.x, units)
-                rivals = None if distance <= _NEGLIGIBLE else earlier
+                rivals = None if on_trust or distance <= _NEGLIGIBLE else earlier
                 found = _line_search(oracle, project, merit, rivals, point.x, target.x)
                 if found is not None:
                     break
@@ -114,10 +116,21 @@ class Newton(BuiltIn):
                 step.jacobian, step.prices = J, prices
             yield step
             slow = distance <= _SHORT and merit(point) > merit(earlier[-1]) / 10
-            champion, idle = (
-                (point, 0) if merit(point) < merit(champion) / 2 else (champion, idle + 1)
-            )
+            if merit(point) < merit(champion) / 2:
+                champion, idle = point, 0
+            elif (size := norm(point.x)) > 2 * reach:
+                # From a start that is far too small, the residual falls only in the last steps.
+                reach = size
+            else:
+                idle += 1
         return "Newton's method stopped making progress"
+
+
+def _then_the_first_again(targets: Iterator[Solution]) -> Iterator[tuple[Solution, bool]]:
+    """Near a pole of F the residual can rise on the way to a solution, so the last is on trust."""
+    for first in targets:
+        yield from ((target, False) for target in chain([first], targets))
+        yield first, True
 
 
 def _relative_distance(y: Vector, x: Vector, units: Units | None) -> float:

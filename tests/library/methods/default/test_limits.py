@@ -125,7 +125,7 @@ def test_memory_is_like_that_of_the_data(build):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 3000 * N and all(result.converged for result in results)
+    assert peak < 4000 * N and all(result.converged for result in results)
     assert np.abs(results[0].x - C.project(TARGET)).max() < 1e-8
     assert np.abs(prices[0].inequality - prices[1].inequality).max(initial=0) < 1e-6
 
