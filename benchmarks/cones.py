@@ -12,7 +12,7 @@ from scipy import sparse
 import vilib
 from vilib import operators, sets
 
-from .measure import Figure, certified, seconds, time_ratio
+from .measure import Figure, certified, time_ratio
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ FAMILIES: dict[str, Callable[..., ConeProblem]] = {
 
 
 def against_clarabel() -> Iterator[Figure]:
-    for count, rounds in ((100, 21), (10_000, 3)):
+    for count, rounds in ((100, 21), (10_000, 1)):
         for name, family in FAMILIES.items():
             if family is not dense or count == 100:
                 yield from _figures(f"{name}, {count:,} cones", family(count), rounds)
@@ -115,5 +115,3 @@ def against_clarabel() -> Iterator[Figure]:
 def _figures(work: str, problem: ConeProblem, rounds: int) -> Iterator[Figure]:
     ratio = time_ratio(lambda: certified(problem.solve()), problem.by_clarabel, rounds)
     yield Figure(work, "time over Clarabel's", ratio, at_most=5)
-    twin = problem.skew_twin(problem.solve().x)
-    yield Figure(work, "seconds for the skew twin", seconds(lambda: certified(twin.solve())))

@@ -18,8 +18,8 @@ TOL = 1e-8
 _AIM, _NAMED_AIM = 1e-8, 1e-7
 #: The relative residual that `converged` promises. It is accepted when no step can do better.
 PROMISE = 1e-6
-# Backward errors: what is surely rounding, and what is if it has stopped falling.
-_ROUNDING, _NEARLY_ROUNDING = 1e-14, 1e-12
+# Backward errors: what is surely rounding, what is if it has stopped falling, and what may be.
+_ROUNDING, _NEARLY_ROUNDING, _MAYBE_ROUNDING = 1e-14, 1e-12, 1e-10
 # The default tries zero for a variable below this share of the largest, or of the start.
 _VANISHING = 1e-3
 # With `PROMISE`, this lets the rounding in the start pass for zero.
@@ -64,7 +64,12 @@ class Judge:
         within, exact = point.residual <= TOL, solution is not None and solution.exact
         if solution is not None and exact and (within or monitor.at_rounding):
             return Verdict(point, solution.error)
-        informed = solution is not None or (own is not None and own.jacobian is not None)
+        informed = solution is not None
+        if own is not None and own.jacobian is not None:
+            lengths = np.abs(point.x)
+            informed = within or point.residual <= _MAYBE_ROUNDING * norm(
+                abs(own.jacobian) @ lengths + lengths
+            )
         if not (informed or (within and point.residual <= self._hoped_for)):
             if monitor.iterations < self._due:
                 return None

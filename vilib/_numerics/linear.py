@@ -19,7 +19,7 @@ class Multipliers:
     """The prices of the constraints at a solution x.
 
     They satisfy 0 ∈ F(x) + ∂g(x) + Aᵀ inequality + A_eqᵀ equality − lower + upper. All but
-    `equality` are nonnegative, and zero where the constraint is slack.
+    `equality` are nonnegative, and zero where the constraint is slack, up to the error in F(x).
     """
 
     inequality: Vector

@@ -26,6 +26,8 @@ _PATIENCE = 8
 # Relative lengths of a step: below the first the Jacobian holds at its end too, and below the
 # second the merit is mostly rounding.
 _SHORT, _NEGLIGIBLE = 1e-3, 1e-11
+# Units that were even are looked at again only after a longer step, or a fruitless one.
+_LONG = 2.0
 
 
 @dataclass(eq=False)
@@ -87,6 +89,7 @@ class Newton(BuiltIn):
         differences = None if has_jacobian(oracle.problem) else Differences(oracle, C)
         earlier: deque[_Point] = deque(maxlen=3)
         idle, slow, reach = 0, False, norm(point.x)
+        units, distance = None, np.inf
         while idle < _PATIENCE:
             if differences is not None and (idle or slow):
                 differences.thorough = True
@@ -95,7 +98,8 @@ class Newton(BuiltIn):
                 return "the Jacobian is not finite"
             if thrifty and not earlier and fills_in(J):
                 return None
-            units = uneven_units(C, point.x, J, point.u)
+            if units is not None or idle or distance > _LONG:
+                units = uneven_units(C, point.x, J, point.u)
             weights = row_weights(J if units is None else units.matrix(J))
             tangent = Tangent(J, point.u, Solution(point.x, prices), None, weights)
             project = projection_in(oracle, units)
