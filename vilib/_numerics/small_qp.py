@@ -82,15 +82,20 @@ class ActiveSetProgram:
 
     def _run(self, model: daqp.Model) -> Vector | None:
         self._model = None
-        z, _, flag, _ = model.solve()
+        z, _, flag, info = model.solve()
         stretches = self._stretches
         while flag == _OUT_OF_STEPS and (stretches := stretches - 1):
             pulse()
-            z, _, flag, _ = model.solve()
+            z, _, flag, info = model.solve()
         if flag <= 0:
             return None
         self._model, z = model, z * self.scale
-        return np.minimum(np.maximum(z, self._C.lower), self._C.upper) if self._bounded else z
+        if not self._bounded:
+            return z
+        # A variable that a bound holds lands on it exactly.
+        held = info["lam"][: z.size]
+        np.putmask(z, held, np.copysign(np.inf, held))
+        return np.minimum(np.maximum(z, self._C.lower), self._C.upper)
 
     def _rescale(self, size: float) -> tuple[Vector, Vector]:
         # A power of two multiplies and divides without rounding.
