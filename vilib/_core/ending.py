@@ -43,7 +43,7 @@ class Ending(NamedTuple):
 
     @classmethod
     def certified(cls, verdict: Verdict) -> "Ending":
-        message = f"the residual is at most tol = {TOL:g}, and small in the problem's own units"
+        message = f"the residual is at most {TOL:g}, and small relative to the sizes of x and F"
         if verdict.point.residual > TOL:
             message = (
                 "the problem is solved as closely as rounding allows, which in these units leaves "
@@ -94,6 +94,10 @@ def conclude(
                     message = cause if status is Status.STALLED else f"{message}. {cause}"
                 else:
                     message += diagnosis.where_it_fails(final.x, reading)
+    if status in _SHORT_OF_TOLERANCE and judge.saw_a_runaway:
+        message += ". x ran far from the start without balancing F, so there may be no solution"
+    if status in _SHORT_OF_TOLERANCE and tol >= 0 and monitor.F.error is not None:
+        message += f". At some points F raised {monitor.F.error!r}"
     if not monitor.placed:
         message += ". No point of C had been reached, so x is x0 itself"
     return ending._replace(message=message + (advice if tol >= 0 else "")), final, value

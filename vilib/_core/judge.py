@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._numerics.arrays import EPS, Vector, norm
+from .._numerics.arrays import Vector, norm
 from .monitor import Candidate, Monitor
 from .oracle import DefaultStep, Step
 from .problem import Problem
 from .relative import Gauge, Reading
+from .rounding import MARGIN
+from .runaway import has_faded, is_dwarfed
 
 #: The natural residual that is reached too, unless rounding prevents it.
 TOL = 1e-8
@@ -24,8 +26,6 @@ _ROUNDING, _NEARLY_ROUNDING, _MAYBE_ROUNDING = 1e-14, 1e-12, 1e-10
 _VANISHING = 1e-3
 # With `PROMISE`, this lets the rounding in the start pass for zero.
 _START_SHARE = 1e-9
-# A force counts as balanced once no more than this share of it is left.
-_BALANCED = 0.01
 _FIRST_STEPS = 4
 
 
@@ -41,13 +41,15 @@ class Judge:
     """
 
     def __init__(self, problem: Problem, monitor: Monitor, x0: Vector, *, named: bool) -> None:
-        self._monitor, self._named, self._g = monitor, named, problem.g
+        self._monitor, self._named = monitor, named
         self._gauge = Gauge(problem, monitor.F.afresh, x0)
         F = problem.F.as_affine()
         self._matrix = None if F is None or isinstance(F.M, LinearOperator) else F.M
         self._start_size = float(np.abs(x0).max())
         self._due, self._hoped_for, self._backward_error = 0, math.inf, math.inf
         self._examined: Vector | None = None
+        #: Whether a point was refused that only its distance from the start made look good.
+        self.saw_a_runaway = False
 
     def verdict(self, step: Step | None) -> Verdict | None:
         """On the latest point, which `step` reached, or on the start."""
@@ -80,14 +82,17 @@ class Judge:
         reading = self._read(point, own, aim)
         if named or exact:
             reading = reading.leniently()
-        elif reading.value > aim and monitor.first is not None:
-            # A force that began at zero has no scale of its own, as in the tail of a solution.
-            reading = reading.leniently(np.abs(monitor.first.u) <= _VANISHING * reading.forces)
+        elif reading.value > aim and (first := monitor.first) is not None:
+            # A variable that began at zero, with no force on it, may be in a solution's tail.
+            reading = reading.leniently((first.u == 0) & (first.x == 0))
         error, before = reading.backward_error, self._backward_error
         self._backward_error = error
         rounding = error <= _ROUNDING or before / 2 < error <= _NEARLY_ROUNDING
         if reading.value <= aim and (within or rounding or exact):
             return Verdict(point, reading.value)
+        stuck = error > before / 2 or step is None
+        if stuck and (value := self._apart_from_rounding(point, reading)) <= aim:
+            return Verdict(point, value)
         self._hoped_for = point.residual * min(0.5, max(aim / (reading.value or aim), 1e-3))
         self._due = monitor.iterations * 5 // 4 + 1
         return self._with_zeros(point, aim, named=named) if reading.value > PROMISE else None
@@ -98,7 +103,10 @@ class Judge:
         for point in {id(p): p for p in (monitor.latest, monitor.best)}.values():
             if point.residual == math.inf:
                 continue
-            if (value := self.reading(point).value) <= PROMISE:
+            reading = self.reading(point)
+            if reading.value <= PROMISE and self._can_fall_no_further(point, reading):
+                return Verdict(point, reading.value)
+            if (value := self._apart_from_rounding(point, reading)) <= PROMISE:
                 return Verdict(point, value)
             if point.residual <= TOL:
                 least = _START_SHARE * (self._start_size or 1.0)
@@ -140,22 +148,39 @@ class Judge:
             point.x, point.u, jacobian=jacobian, noise=noise, confirm=not within
         )
         if not within and self._gauge.breaks_a_row(point.x, TOL, PROMISE):
-            return reading._replace(errors=np.ones(point.x.size))
+            return reading._replace(errors=np.ones(point.x.size), refused=True)
         if self._ran_away(point, reading):
-            return reading._replace(errors=np.abs(point.x) / np.abs(point.x).max())
+            return reading._replace(errors=np.abs(point.x) / np.abs(point.x).max(), refused=True)
         return reading
 
     def _ran_away(self, point: Candidate, reading: Reading) -> bool:
-        """Whether the force that drove x far from the start is dwarfed there, and not balanced."""
         if (first := self._monitor.first) is None or reading.backward_error > PROMISE:
             return False
-        if not reading.forces @ np.abs(first.x) < _VANISHING * (reading.forces @ np.abs(point.x)):
+        evidence = first, point, reading, self._monitor.F.afresh, self._gauge.project
+        away = is_dwarfed(*evidence) or has_faded(*evidence)
+        self.saw_a_runaway |= away
+        return away
+
+    def _can_fall_no_further(self, point: Candidate, reading: Reading) -> bool:
+        """Whether the residual is within `TOL`, or is kept above it by rounding."""
+        if point.residual <= TOL or reading.backward_error <= _MAYBE_ROUNDING:
+            return True
+        if np.ndim(self._monitor.noise(point)):
             return False
-        moves = np.abs(point.x - first.x)
-        work = np.abs(first.u) @ moves
-        if self._g is not None:
-            work += abs(self._g.value(point.x) - self._g.value(first.x))
-        return bool((np.maximum(reading.errors, EPS) * reading.forces) @ moves > _BALANCED * work)
+        return reading.backward_error <= MARGIN * self._gauge.precision(point.x, reading)
+
+    def _apart_from_rounding(self, point: Candidate, reading: Reading) -> float:
+        """The relative residual, if entries of F that are all rounding count as zero."""
+        if (first := self._monitor.first) is None or reading.refused or self._matrix is not None:
+            return math.inf
+        suspects = reading.errors > _AIM * reading.net
+        fallen = norm(point.u[suspects]) <= _NEARLY_ROUNDING * norm(first.u[suspects])
+        if not (point.residual <= TOL or fallen):
+            return math.inf
+        u = self._gauge.without_rounding(point.x, point.u, suspects)
+        if np.array_equal(u, point.u):
+            return math.inf
+        return self._gauge.read(point.x, point.u, counted=u).value
 
     def _with_zeros(self, point: Candidate, aim: float, *, named: bool) -> Verdict | None:
         """No point near zero is close to it in relative terms, so zero itself is tried."""
@@ -171,10 +196,15 @@ class Judge:
             return None
         reading = self._read(witness, None, aim)
         small = (point if named else witness).residual <= TOL
-        if reading.value > aim or not (small or reading.backward_error <= _ROUNDING):
+        value = reading.value
+        if value > aim:
+            value = self._apart_from_rounding(witness, reading)
+        elif not (small or reading.backward_error <= _ROUNDING):
+            return None
+        if value > aim:
             return None
         if not named:
-            return Verdict(witness, reading.value)
+            return Verdict(witness, value)
         # A named method's answer stays its own, and is judged by its distance from the witness.
         distance = float(np.abs(witness.x - point.x).max() / size)
-        return Verdict(point, max(reading.value, distance)) if distance <= aim and small else None
+        return Verdict(point, max(value, distance)) if distance <= aim and small else None

@@ -12,7 +12,7 @@ from .._numerics.simplices import simplices_projection
 from .._numerics.splitting import SplitProx
 from .._numerics.units import in_units
 from ..functions import L1, Convex, ConvexFunction, EuclideanNorm, MaxAffine, Quadratic
-from ..sets import Box, ConvexSet, Simplex, Simplices
+from ..sets import Box, Cones, ConvexSet, Simplex, Simplices
 from ..sets.composite import projections_as_proxes, split_off_ball
 
 _TRACE = 1e-24
@@ -40,7 +40,9 @@ def exact_prox(C: ConvexSet, g: ConvexFunction | None, n: int) -> Prox:
         prox := g.make_polyhedral_prox(linear)
     ) is not None:
         return prox
-    if describes(C.as_cvxpy, n) and describes(g.as_cvxpy, n):
+    # Splitting between two closed forms has no units, and cvxpy's solvers do.
+    closed_forms = isinstance(C, Cones) and isinstance(g, L1 | Quadratic)
+    if not closed_forms and describes(C.as_cvxpy, n) and describes(g.as_cvxpy, n):
         return ConicProx(n, C.as_cvxpy, g.as_cvxpy)
     return SplitProx(n, [*projections_as_proxes(C, n), g.make_prox(n)])
 

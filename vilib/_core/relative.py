@@ -6,7 +6,6 @@ Give each variable a size s, which is about |x|, and each entry of F a size t, w
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ from .._numerics.optimality import row_distances
 from ..functions import L1, ConvexFunction, MaxAffine
 from .problem import Problem
 from .prox import exact_prox, is_separable, keeps_its_kind, prox_in_units
+from .rounding import only_rounding, roughness
 
 # F's own value counts for this share of its size, so that a constant F has one.
 _OWN_SHARE = 0.01
@@ -26,6 +26,8 @@ _OWN_SHARE = 0.01
 _PROBE = 1e-4
 # A variable or a force counts as no smaller than this share of those that it is tied to.
 _NEGLIGIBLE = 1e-6
+# A tail falls by at most the first factor at a time. Below the second share it may break off.
+_RUNG, _DEEP = 100, 1e-9
 # The terms of F may cancel by this factor before the residual is weighed against their sum.
 _CANCELLATION = 30
 # Stand-ins for a size and a force of zero. A force below the second has all but underflowed.
@@ -40,6 +42,10 @@ class Reading(NamedTuple):
     forces: Vector
     #: The share of F's terms that survives their cancellation.
     net: float
+    #: What is left of F when C and g have taken up what they can.
+    unbalanced: Vector
+    #: Whether the errors were set by a test that found x to be no solution.
+    refused: bool = False
 
     @property
     def backward_error(self) -> float:
@@ -51,10 +57,17 @@ class Reading(NamedTuple):
         return min(1.0, self.backward_error / self.net)
 
     def leniently(self, where: Any = True, negligible: float = _NEGLIGIBLE) -> "Reading":
-        """With less asked of a variable that is negligible both in size and in force."""
+        """With less asked of the tail of a decaying solution.
+
+        That is made of variables which are negligible both in size and in force, and to which
+        others lead down by small steps. A variable that is small all alone has a unit of its own.
+        """
         shares = np.maximum(self.sizes / self.sizes.max(), self.forces / self.forces.max())
-        weights = np.where(where & (shares < negligible), shares / negligible, 1.0)
-        return self._replace(errors=self.errors * weights)
+        if not (tail := where & (shares < negligible)).any():
+            return self
+        ladder = np.sort(np.append(shares[shares > _DEEP], _DEEP))
+        tail &= shares >= ladder[1:][ladder[1:] > _RUNG * ladder[:-1]].max(initial=0.0)
+        return self._replace(errors=self.errors * np.where(tail, shares / negligible, 1.0))
 
 
 class Gauge:
@@ -73,18 +86,20 @@ class Gauge:
         noise: Any = 0.0,
         least_size: float = 0.0,
         confirm: bool = False,
+        counted: Vector | None = None,
     ) -> Reading:
         """Measure a point x of C at which F is u, give or take `noise`.
 
         Without a Jacobian, a few calls of F near x estimate its terms. With `confirm`, F must
         show the same terms within the distance that the reading claims, as a jump would not.
+        `counted` is measured in place of u, if it is given.
         """
         lengths = np.abs(x) + least_size
         if jacobian is not None:
             terms, total = abs(jacobian) @ lengths, np.abs(jacobian @ x)
             return self._read(x, u, lengths, terms, total, noise)
         terms, total = self._probe(x, u, lengths, _PROBE)
-        reading = self._read(x, u, lengths, terms, total, noise)
+        reading = self._read(x, u if counted is None else counted, lengths, terms, total, noise)
         if confirm and (near := max(100 * reading.backward_error, 1e3 * EPS)) < _PROBE:
             terms = np.minimum(terms, 4 * self._probe(x, u, lengths, near)[0])
             reading = self._read(x, u, lengths, terms, total, noise)
@@ -98,12 +113,15 @@ class Gauge:
         prices, magnitudes = prices.copy(), abs(rows)
         prices[inequalities] = np.maximum(prices[inequalities], 0.0)
         terms = abs(jacobian) @ lengths + _OWN_SHARE * (np.abs(u) + np.abs(prices) @ magnitudes)
-        errors = unopposed(x, u + prices @ rows, C.lower, C.upper) / np.maximum(terms, 5e-324)
+        force = u + prices @ rows
+        left = unopposed(x, force, C.lower, C.upper)
+        errors = left / np.maximum(terms, 5e-324)
         excess = rows @ x - C.limits()
         excess[inequalities] *= (prices[inequalities] > 0) | (excess[inequalities] > 0)
         worst_row = np.fmax.reduce(np.abs(excess) / (magnitudes @ lengths + _TINY))
         net = _net(np.abs(jacobian @ x) + np.abs(u), terms, _NEGLIGIBLE)
-        return Reading(np.maximum(errors, worst_row), lengths + _TINY, terms, net)
+        errors = np.maximum(errors, worst_row)
+        return Reading(errors, lengths + _TINY, terms, net, np.copysign(left, force))
 
     def breaks_a_row(self, x: Vector, distance: float, share: float) -> bool:
         """Whether x misses a row by this distance and this share of its terms.
@@ -115,6 +133,25 @@ class Gauge:
         lengths = row_norms(C.rows())
         allowed = share * (abs(C.rows()) @ np.abs(x)) + distance * lengths
         return bool((row_distances(C, x) * lengths > allowed).any())
+
+    def project(self, x: Vector) -> Vector:
+        return self._projection(x)
+
+    def without_rounding(self, x: Vector, u: Vector, suspects: Vector) -> Vector:
+        """u, with zero for each suspected entry that is no more than F's own rounding."""
+        if not (suspects := suspects & (u != 0)).any():
+            return u
+        # On a bound, the direction that leads into C must be taken.
+        direction = np.abs(self._directions[0]) * np.where(u > 0, -1.0, 1.0)
+        if self._linear is not None:
+            direction *= np.where((x == self._linear.lower) & (u > 0), -1.0, 1.0)
+        return u * ~only_rounding(self._F, self.project, x, u, suspects, direction)
+
+    def precision(self, x: Vector, reading: Reading) -> float:
+        """The rounding in F near x, as a share of its terms."""
+        lengths = np.abs(x)
+        end = self._probing_projection(lengths)(x + _PROBE * lengths * self._directions[0])
+        return float((roughness(self._F, x, end - x) / reading.forces).max())
 
     def _read(
         self, x: Vector, u: Vector, lengths: Vector, terms: Vector, total: Any, noise: Any
@@ -137,10 +174,7 @@ class Gauge:
             sizes, forces = np.full(x.size, size), np.full(x.size, force)
             moved = self._prox(x - size / force * u, size / force)
         errors = np.abs(x - moved) / sizes
-        if (faint := forces < 2 * _FAINT).any():
-            errors[faint & (pull > 0)] = 1.0
-            if (vanished := faint & (x != 0)).any() and self._underflows(x):
-                errors[vanished] = 1.0
+        errors[(pull > 0) & (forces < 2 * _FAINT)] = 1.0
         if np.ndim(noise):
             errors += noise / forces * (self._separable <= (moved != x))
         if math.isnan(errors.sum()):
@@ -148,12 +182,7 @@ class Gauge:
         # A projection's rounding leaves less room to ask for more.
         least = _NEGLIGIBLE if self._separable else 100 * _NEGLIGIBLE
         net = 1.0 if total is None else _net(total + pull, terms + _OWN_SHARE * pull, least)
-        return Reading(errors, sizes, forces, net)
-
-    def _underflows(self, x: Vector) -> bool:
-        with np.errstate(under="raise"), suppress(FloatingPointError):
-            return bool(np.isnan(self._F(x)).all())
-        return True
+        return Reading(errors, sizes, forces, net, (x - moved) / sizes * forces)
 
     def _probe(
         self, x: Vector, u: Vector, lengths: Vector, share: float
@@ -177,12 +206,12 @@ class Gauge:
         prox = None
         if not self._separable and self._linear is not None and lengths.any():
             prox = prox_in_units(self._C, None, _tied(self._linear, lengths, 0 * lengths)[0])
-        return self._project if prox is None else lambda point: prox(point, 1.0)
+        return self.project if prox is None else lambda point: prox(point, 1.0)
 
     def _extent(self) -> float:
         """A size for the point 0: that of the start, or less if C is smaller."""
         far = (np.abs(self._x0).max() or 1.0) * self._directions[0]
-        return max(np.abs(self._project(side * far)).max() for side in (1, -1)) or 1.0
+        return max(np.abs(self.project(side * far)).max() for side in (1, -1)) or 1.0
 
     @cached_property
     def _directions(self) -> Vector:
@@ -201,7 +230,7 @@ class Gauge:
         return exact_prox(self._C, self._g, self._x0.size)
 
     @cached_property
-    def _project(self) -> VectorMap:
+    def _projection(self) -> VectorMap:
         return self._C.make_projection(self._x0.size)
 
 

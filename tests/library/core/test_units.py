@@ -1,5 +1,7 @@
 """With no tol, the answer and its status do not depend on the units."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy import optimize
@@ -133,6 +135,10 @@ def test_a_steel_string(matrix):
         (lambda y: np.array([1, -1]) * (y[0] - y[1]) - 1, 0),
         (lambda y: np.array([y[0] - 1, -1 / y[1]]), 1),
         (lambda y: np.array([y[0] - y[1] - 1, y[1] - y[0], y[2] - 3]), 0),
+        (lambda y: np.array([y[0] - y[1] - 1, y[1] - y[0] + 0.9999]), -np.inf),
+        (lambda y: y / (1 + y) - 1, 0),
+        (lambda y: -1 / (1 + np.exp(y)), 0),
+        (lambda y: np.tanh(y) - 1, 0),
     ],
 )
 def test_a_problem_without_a_solution_does_not_converge(F, lower, unit, force):
@@ -181,3 +187,59 @@ def test_a_failure_names_the_condition_and_the_scaling():
 def test_the_prox_of_a_maximum_from_far_outside_the_set(step):
     problem = Problem(lambda x: x, sets.Box([0, -9], [1, 9]), functions.MaxAffine([[1, 1]]))
     assert problem.prox([5, 0], step) == pytest.approx([1, -step], rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("method", [None, methods.Newton()])
+@pytest.mark.parametrize("d", [(1, 1), (1e9, 1e-6), (1e9, 1e-9), (1e-9, 1e9)])
+@pytest.mark.parametrize(("before", "after"), [(1, 1.01), (1, 5), (0, 3)])
+def test_a_small_variable_follows_a_change_in_a_large_one(before, after, d, method):
+    def F(x):
+        y = x / d
+        return d * np.array([y[0] - after, y[1] - y[0] ** 2])
+
+    result = solve(Problem(F, ORTHANT), np.multiply(d, [before, before**2]), method)
+    assert result.converged and result.x / d == pytest.approx([after, after**2], rel=1e-6)
+
+
+@pytest.mark.parametrize("force", [1e-12, 1.0, 1e12])
+@pytest.mark.parametrize("deviation", [0, 1e-12])
+@pytest.mark.parametrize("C", [None, ORTHANT])
+def test_deviations_from_a_baseline_converge_though_F_is_all_rounding(C, deviation, force):
+    rng = np.random.default_rng(0)
+    M, baseline = np.eye(30) + rng.normal(size=(30, 30)) / 20, rng.uniform(1, 2, 30)
+    b = np.array([math.fsum(row) for row in M * (baseline + deviation)])
+    result = solve(Problem(lambda x: force * (M @ (baseline + x) - b), C), np.ones(30))
+    assert result.converged and result.operator_calls < 200
+    assert result.x == pytest.approx(np.full(30, deviation), abs=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("F", "solution"),
+    [(lambda y: y + 0.9 * np.sin(y) - np.pi, np.pi), (lambda y: np.maximum(y - 1, 0) - 1, 2.0)],
+)
+def test_a_small_F_that_is_wavy_or_level_is_not_taken_for_rounding(F, solution):
+    assert_finds(Problem(lambda x: 1e-12 * F(x * 1e9)), [0.0], [solution / 1e9])
+
+
+@pytest.mark.parametrize("power", [1, 3])
+def test_a_plateau_of_solutions_is_not_taken_for_a_runaway(power):
+    result = solve(Problem(lambda x: np.minimum(x - 1e3, 0) ** power), [0.0])
+    assert result.converged and result.x[0] > 1e3 * (1 - 1e-5)
+
+
+def test_a_loose_tol_is_noticed_in_a_small_variable():
+    problem = Problem(lambda x: np.array([x[0] - 1e6, 1e-6 * (x[1] - 1e-3)]), ORTHANT)
+    assert "far from a solution" in solve(problem, [1e6, 5e-3], tol=1e-8).message
+
+
+def test_a_jacobian_that_is_far_too_large_certifies_nothing():
+    problem = Problem(lambda x: 1e-12 * (x - 2), ORTHANT, jacobian=lambda x: [[1e6]])
+    assert_finds(problem, [1.0], [2.0])
+
+
+@pytest.mark.parametrize(("force", "unit"), [(1, 1), (1e10, 1), (1, 1e6), (1e-12, 1e-9)])
+def test_cones_with_g(force, unit):
+    target = np.array([1.0, 6.0, 0.0])
+    problem = Problem(lambda x: force * (x / unit - target), sets.Cones([3]), functions.L1(force))
+    result = solve(problem, np.zeros(3))
+    assert result.converged and result.x / unit == pytest.approx([2.5, 2.5, 0], abs=1e-6)

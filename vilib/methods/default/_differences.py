@@ -64,8 +64,9 @@ class Differences:
             failed = self._difference(x, u, root * sizes, pending, changes, steps, moves)
             terms = np.abs(u) + np.bincount(rows, np.abs(changes * (x / steps)[columns]), n)
             effects = np.zeros(n)
-            # A change in a force that has no terms yet says nothing about the step.
-            shares = np.where(terms[rows] > 0, np.abs(changes) / terms[rows], root * (changes != 0))
+            # A change in a force that has no terms yet is enough only for a variable with none.
+            unsized = root * ((changes != 0) & (terms[columns] == 0))
+            shares = np.where(terms[rows] > 0, np.abs(changes) / terms[rows], unsized)
             np.maximum.at(effects, columns, shares)
             lost = pending & ~failed & (effects < 10 * self._precision**0.75)
             if moves is not None:

@@ -79,12 +79,12 @@ class Automatic(BuiltIn):
             gain = 0.3 if record[1] <= _CLOSE else 0.9
             fruitless = 0 if (residuals < gain * record).any() else fruitless + 1
             record, patience = np.minimum(record, residuals), 2 * patience
+            if blocked and fruitless >= 2:
+                raise blocked
             # Close to a solution, a lack of progress is rounding; far from one it may be a plateau.
             if fruitless >= (2 if record[1] <= _CLOSE else 6):
-                if blocked:
-                    raise blocked
                 return (
-                    "the residual stopped falling, and no solution was found to within tol: it "
+                    "the residual stopped falling, and no solution was found: the tolerance "
                     "may be below what rounding allows at this scale, or F may not be monotone"
                     + advice
                 )

@@ -89,7 +89,7 @@ class Newton(BuiltIn):
         differences = None if has_jacobian(oracle.problem) else Differences(oracle, C)
         earlier: deque[_Point] = deque(maxlen=3)
         idle, slow, reach = 0, False, norm(point.x)
-        units, distance = None, np.inf
+        units, distance, proven = None, np.inf, False
         while idle < _PATIENCE:
             if differences is not None and (idle or slow):
                 differences.thorough = True
@@ -116,7 +116,9 @@ class Newton(BuiltIn):
                 return "no Newton step was found that makes progress"
             (point, length), prices = found, target.prices
             step = DefaultStep(point.x, step=length)
-            if distance <= _SHORT:
+            # A Jacobian may serve to measure a point once it has shown itself to be about right.
+            proven = proven or merit(point) < merit(earlier[-1]) / 2
+            if distance <= _SHORT and proven:
                 step.jacobian, step.prices = J, prices
             yield step
             slow = distance <= _SHORT and merit(point) > merit(earlier[-1]) / 10

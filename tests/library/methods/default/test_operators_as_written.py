@@ -113,3 +113,14 @@ def test_a_start_whose_projection_is_outside_the_domain(x0, income):
     problem = Problem(lambda x: -shares / x, sets.Polyhedron([prices], [income], lower=0))
     result = solve(problem, np.full(8, x0))
     assert result.converged and result.x == pytest.approx(shares * income / prices, rel=1e-6)
+
+
+def test_slight_noise_is_not_called_rounding():
+    rng = np.random.default_rng(0)
+    result = solve(Problem(lambda x: x - [1, 2, 3] + 1e-7 * rng.normal(size=3)), np.zeros(3))
+    assert not result.converged and "F is not deterministic" in result.message
+
+
+def test_an_error_that_bars_the_way_is_named():
+    result = solve(Problem(lambda x: x - 5 / int(x[0] < 2), ORTHANT), [1.0])
+    assert not result.converged and "ZeroDivisionError" in result.message
