@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from .._numerics.arrays import Vector, norm
+from ..errors import SubproblemError
 from .monitor import Candidate, Monitor
 from .oracle import DefaultStep, Step
 from .problem import Problem
@@ -53,6 +54,17 @@ class Judge:
 
     def verdict(self, step: Step | None) -> Verdict | None:
         """On the latest point, which `step` reached, or on the start."""
+        try:
+            return self._verdict(step)
+        except SubproblemError:
+            # A projection that only the judge needs is no reason to end the run.
+            self._due, self._hoped_for = self._next_due(), self._monitor.latest.residual / 2
+            return None
+
+    def _next_due(self) -> int:
+        return self._monitor.iterations * 5 // 4 + 1
+
+    def _verdict(self, step: Step | None) -> Verdict | None:
         monitor, point, named = self._monitor, self._monitor.latest, self._named
         own = step if isinstance(step, DefaultStep) else None
         solution = None if own is None else own.solution
@@ -75,7 +87,7 @@ class Judge:
         if not (informed or (within and point.residual <= self._hoped_for)):
             if monitor.iterations < self._due:
                 return None
-            self._due = monitor.iterations * 5 // 4 + 1
+            self._due = self._next_due()
             if not (within or (step is not None and self._at_rest())):
                 return None
         aim = _NAMED_AIM if named else _AIM
@@ -94,7 +106,7 @@ class Judge:
         if stuck and (value := self._apart_from_rounding(point, reading)) <= aim:
             return Verdict(point, value)
         self._hoped_for = point.residual * min(0.5, max(aim / (reading.value or aim), 1e-3))
-        self._due = monitor.iterations * 5 // 4 + 1
+        self._due = self._next_due()
         return self._with_zeros(point, aim, named=named) if reading.value > PROMISE else None
 
     def last_verdict(self) -> Verdict | None:
@@ -103,11 +115,8 @@ class Judge:
         for point in {id(p): p for p in (monitor.latest, monitor.best)}.values():
             if point.residual == math.inf:
                 continue
-            reading = self.reading(point)
-            if reading.value <= PROMISE and self._can_fall_no_further(point, reading):
-                return Verdict(point, reading.value)
-            if (value := self._apart_from_rounding(point, reading)) <= PROMISE:
-                return Verdict(point, value)
+            if (verdict := self._at_a_stall(point)) is not None:
+                return verdict
             if point.residual <= TOL:
                 least = _START_SHARE * (self._start_size or 1.0)
                 if np.abs(point.x).max() <= least:
@@ -116,7 +125,19 @@ class Judge:
                         return Verdict(point, reading.backward_error)
                 if (verdict := self._with_zeros(point, PROMISE, named=False)) is not None:
                     return verdict
+            # What rounding leaves of a zero is all error.
+            if (traces := (self.reading(point).errors > PROMISE) & (point.x != 0)).any():
+                witness = monitor.candidate(np.where(traces, 0.0, point.x))
+                if witness.residual < math.inf and (verdict := self._at_a_stall(witness)):
+                    return verdict
         return None
+
+    def _at_a_stall(self, point: Candidate) -> Verdict | None:
+        reading = self.reading(point)
+        if reading.value <= PROMISE and self._can_fall_no_further(point, reading):
+            return Verdict(point, reading.value)
+        value = self._apart_from_rounding(point, reading)
+        return Verdict(point, value) if value <= PROMISE else None
 
     def reading(self, point: Candidate, step: Step | None = None) -> Reading:
         """Of a point at which a run has ended, and which `step` reached, if that is given."""
@@ -156,14 +177,17 @@ class Judge:
     def _ran_away(self, point: Candidate, reading: Reading) -> bool:
         if (first := self._monitor.first) is None or reading.backward_error > PROMISE:
             return False
-        evidence = first, point, reading, self._monitor.F.afresh, self._gauge.project
+        project = self._gauge.projection_near(point.x)
+        evidence = first, point, reading, self._monitor.F.afresh, project
         away = is_dwarfed(*evidence) or has_faded(*evidence)
         self.saw_a_runaway |= away
         return away
 
     def _can_fall_no_further(self, point: Candidate, reading: Reading) -> bool:
         """Whether the residual is within `TOL`, or is kept above it by rounding."""
-        if point.residual <= TOL or reading.backward_error <= _MAYBE_ROUNDING:
+        # A projection rounds more coarsely than F does.
+        floor = _MAYBE_ROUNDING if self._gauge.separable else _AIM
+        if point.residual <= TOL or reading.backward_error <= floor:
             return True
         if np.ndim(self._monitor.noise(point)):
             return False

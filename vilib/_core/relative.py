@@ -6,7 +6,7 @@ Give each variable a size s, which is about |x|, and each entry of F a size t, w
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,7 +75,7 @@ class Gauge:
 
     def __init__(self, problem: Problem, F: VectorMap, x0: Vector) -> None:
         self._C, self._g, self._F, self._x0 = problem.C, problem.g, F, x0
-        self._separable = is_separable(problem.C, problem.g)
+        self.separable = is_separable(problem.C, problem.g)
 
     def read(
         self,
@@ -128,14 +128,16 @@ class Gauge:
 
         A projection overlooks that if the row's variables are dwarfed by the others.
         """
-        if self._separable or (C := self._linear) is None:
+        if self.separable or (C := self._linear) is None:
             return False
         lengths = row_norms(C.rows())
         allowed = share * (abs(C.rows()) @ np.abs(x)) + distance * lengths
         return bool((row_distances(C, x) * lengths > allowed).any())
 
-    def project(self, x: Vector) -> Vector:
-        return self._projection(x)
+    def projection_near(self, x: Vector) -> VectorMap:
+        """A projection on C that suits points of x's size. It is built on first use."""
+        build = cache(lambda: self._probing_projection(np.abs(x)))
+        return lambda point: build()(point)
 
     def without_rounding(self, x: Vector, u: Vector, suspects: Vector) -> Vector:
         """u, with zero for each suspected entry that is no more than F's own rounding."""
@@ -145,12 +147,12 @@ class Gauge:
         direction = np.abs(self._directions[0]) * np.where(u > 0, -1.0, 1.0)
         if self._linear is not None:
             direction *= np.where((x == self._linear.lower) & (u > 0), -1.0, 1.0)
-        return u * ~only_rounding(self._F, self.project, x, u, suspects, direction)
+        return u * ~only_rounding(self._F, self.projection_near(x), x, u, suspects, direction)
 
     def precision(self, x: Vector, reading: Reading) -> float:
         """The rounding in F near x, as a share of its terms."""
         lengths = np.abs(x)
-        end = self._probing_projection(lengths)(x + _PROBE * lengths * self._directions[0])
+        end = self.projection_near(x)(x + _PROBE * lengths * self._directions[0])
         return float((roughness(self._F, x, end - x) / reading.forces).max())
 
     def _read(
@@ -158,7 +160,7 @@ class Gauge:
     ) -> Reading:
         pull = np.abs(u)
         forces = terms + _OWN_SHARE * pull
-        if self._separable:
+        if self.separable:
             sizes, forces = lengths + _TINY, forces + _FAINT
             steps: Any = sizes / forces
             moved = self._prox(x - steps * u, steps)
@@ -176,11 +178,11 @@ class Gauge:
         errors = np.abs(x - moved) / sizes
         errors[(pull > 0) & (forces < 2 * _FAINT)] = 1.0
         if np.ndim(noise):
-            errors += noise / forces * (self._separable <= (moved != x))
+            errors += noise / forces * (self.separable <= (moved != x))
         if math.isnan(errors.sum()):
             errors[np.isnan(errors)] = np.inf
         # A projection's rounding leaves less room to ask for more.
-        least = _NEGLIGIBLE if self._separable else 100 * _NEGLIGIBLE
+        least = _NEGLIGIBLE if self.separable else 100 * _NEGLIGIBLE
         net = 1.0 if total is None else _net(total + pull, terms + _OWN_SHARE * pull, least)
         return Reading(errors, sizes, forces, net, (x - moved) / sizes * forces)
 
@@ -204,14 +206,14 @@ class Gauge:
     def _probing_projection(self, lengths: Vector) -> VectorMap:
         """One that moves each variable in proportion to its size, where C allows it."""
         prox = None
-        if not self._separable and self._linear is not None and lengths.any():
+        if not self.separable and self._linear is not None and lengths.any():
             prox = prox_in_units(self._C, None, _tied(self._linear, lengths, 0 * lengths)[0])
-        return self.project if prox is None else lambda point: prox(point, 1.0)
+        return self._project if prox is None else lambda point: prox(point, 1.0)
 
     def _extent(self) -> float:
         """A size for the point 0: that of the start, or less if C is smaller."""
         far = (np.abs(self._x0).max() or 1.0) * self._directions[0]
-        return max(np.abs(self.project(side * far)).max() for side in (1, -1)) or 1.0
+        return max(np.abs(self._project(side * far)).max() for side in (1, -1)) or 1.0
 
     @cached_property
     def _directions(self) -> Vector:
@@ -230,7 +232,7 @@ class Gauge:
         return exact_prox(self._C, self._g, self._x0.size)
 
     @cached_property
-    def _projection(self) -> VectorMap:
+    def _project(self) -> VectorMap:
         return self._C.make_projection(self._x0.size)
 
 
