@@ -1,11 +1,13 @@
 """The natural residual, computed so that rounding cannot make it look small."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from .._numerics.affine import Solution
-from .._numerics.arrays import EPS, Vector, norm
+from .._numerics.arrays import EPS, Prox, Vector, norm
 from .._numerics.optimality import holds_to_rounding, priced_residual
 from ..functions import ConvexFunction
 from ..operators import Operator
@@ -27,13 +29,20 @@ class Certifier:
         C: ConvexSet,
         g: ConvexFunction | None,
         n: int,
-        units: Vector | None = None,
+        units: Callable[[], Vector | None] = lambda: None,
     ) -> None:
         self._nearest = F.make_nearest() if F.set_valued else None
         self._box = C if isinstance(C, Box) and g is None else None
-        scaled = None if units is None else prox_in_units(C, g, units)
-        self._F, self._C, self._prox = F, C, scaled or exact_prox(C, g, n)
-        self._units = None if scaled is None else units
+        self._F, self._C, self._g, self._find_units = F, C, g, units
+        self._prox = exact_prox(C, g, n)
+
+    @cached_property
+    def _scaled(self) -> tuple[Vector, Prox] | None:
+        """Found on first use, which a direct solution may never make."""
+        if (units := self._find_units()) is None:
+            return None
+        prox = prox_in_units(self._C, self._g, units)
+        return None if prox is None else (units, prox)
 
     def __call__(self, x: Vector, u: Vector) -> tuple[float, Vector]:
         if not math.isfinite(u.dot(u)):
@@ -51,7 +60,10 @@ class Certifier:
 
     def from_prices(self, solution: Solution, u: Vector, tol: float) -> float:
         """The residual with the help of the multipliers of C's rows, or infinity. g must be 0."""
-        residual = priced_residual(self._linear(solution.x), solution, u, tol, self._units is None)
+        C = self._linear(solution.x)
+        residual = priced_residual(C, solution, u, tol, project=False)
+        if residual > tol and self._scaled is None:
+            residual = priced_residual(C, solution, u, tol)
         return max(residual, EPS / 4 * norm(solution.x))
 
     def holds_to_rounding(self, solution: Solution, tol: float) -> bool:
@@ -70,9 +82,10 @@ class Certifier:
             step = x - self._box.upper
             np.minimum(np.maximum(u, step, out=step), x - self._box.lower, out=step)
             return step, norm(step)
-        if (d := self._units) is not None:
+        if self._scaled is not None:
+            d, prox = self._scaled
             length = (norm(x / d) or 1.0) / (norm(u * d) or 1.0)
-            move = x - self._prox(x - length * d * d * u, length)
+            move = x - prox(x - length * d * d * u, length)
             # The prox's point solves the problem for u less this force, and proxes do not stretch.
             force = move / (length * d * d)
             return force, max(norm(force) + 2 * norm(move), EPS / 4 * norm(x))

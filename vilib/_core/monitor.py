@@ -1,16 +1,18 @@
 """The bookkeeping of a run: residuals, the best point, the history and the trace."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._numerics.affine import Solution
-from .._numerics.arrays import Vector, norm
+from .._numerics.arrays import Vector, VectorMap, norm
 from .._numerics.units import uneven_units
 from ..errors import SubproblemError
-from ..sets import Box
+from ..sets import Box, ConvexSet
 from .certificate import Certifier
 from .evaluation import RememberedOperator
 from .oracle import DefaultStep, Oracle, Step
@@ -39,14 +41,10 @@ class Monitor:
         """With `own_units`, an uneven polyhedron is projected on in its own units."""
         problem = oracle.problem
         self._oracle, self.F, self._C = oracle, F, problem.C
-        linear = self._C.as_linear(x0.size) if own_units and not isinstance(self._C, Box) else None
-        units = None if linear is None else uneven_units(linear, x0)
-        sizes = None if units is None else units.x
-        scaled = None if sizes is None else prox_in_units(self._C, None, sizes)
-        self._project = (
-            self._C.make_projection(x0.size) if scaled is None else lambda x: scaled(x, 1.0)
-        )
-        self._certify = Certifier(problem.F, problem.C, problem.g, x0.size, sizes)
+        self._units: Callable[[], Vector | None] = lambda: None
+        if own_units and not isinstance(self._C, Box):
+            self._units = cache(partial(_own_units, self._C, x0))
+        self._certify = Certifier(problem.F, problem.C, problem.g, x0.size, self._units)
         self._history: list[tuple[int, int, float]] = []
         self._stride = 1
         self._may_be_noisy = not problem.F.set_valued and problem.F.as_affine() is None
@@ -128,6 +126,12 @@ class Monitor:
         states = self._states or [{"x": self.x}]
         return Trace(states, self._steps[: len(states) - 1])
 
+    @cached_property
+    def _project(self) -> VectorMap:
+        sizes = self._units()
+        scaled = None if sizes is None else prox_in_units(self._C, None, sizes)
+        return self._C.make_projection(self.x.size) if scaled is None else lambda x: scaled(x, 1.0)
+
     def _unlucky(self, candidate: Candidate) -> Candidate:
         """The candidate with the largest residual that a noisy F gives it."""
         residuals = [self._certify(candidate.x, u)[0] for u in self._other_values(candidate)]
@@ -164,3 +168,9 @@ class Monitor:
                 self._steps.append({name: np.array(value) for name, value in step.values.items()})
             counts = {"operator_calls": calls, "prox_calls": self._oracle.prox_calls}
             self._states.append({"x": self.x, "residual": residual, **counts})
+
+
+def _own_units(C: ConvexSet, x: Vector) -> Vector | None:
+    linear = C.as_linear(x.size)
+    units = None if linear is None else uneven_units(linear, x)
+    return None if units is None else units.x

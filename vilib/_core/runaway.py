@@ -18,6 +18,8 @@ def is_dwarfed(
     """Whether x slid far along a line on which F does not change, so its terms hide the push."""
     pushed, x, forces = np.abs(first.u), point.x, reading.forces
     far = (np.abs(first.x) < _FAR * np.abs(x)) & (pushed < _FAR * forces)
+    if not np.count_nonzero(far):
+        return False
     way = far * (x - first.x)
     left = abs(reading.unbalanced @ way) + EPS * norm(forces * way)
     if not left > _GONE * (pushed @ np.abs(way)) > 0:
@@ -32,7 +34,7 @@ def has_faded(
     """Whether an entry of F sank into rounding or underflow on the way, and never crossed zero."""
     faint = _GONE * np.abs(first.u)
     suspects = (point.u == 0) & (reading.forces < faint)
-    if not suspects.any():
+    if not np.count_nonzero(suspects):
         return False
     way: Vector = point.x - first.x
     beyond = project(point.x + 16 * way)

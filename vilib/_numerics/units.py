@@ -65,6 +65,8 @@ def uneven_units(
     Units that differ by less than `even` powers of two count as even.
     """
     n, m = x.size, C.b.size + C.b_eq.size
+    if not m and J is None:
+        return None
     blocks = [(abs(C.rows()), np.abs(C.limits()))] if m else []
     if J is not None:
         magnitudes = abs(J)
@@ -74,13 +76,15 @@ def uneven_units(
     rows, columns, logs = _logarithms([matrix for matrix, _ in blocks])
     sums = np.concatenate([constants for _, constants in blocks])
     hints = np.abs([C.lower, C.upper, x])
-    row_units, units = _fit(rows, columns, logs, sums, hints)
+    row_units, units = _fit(rows, columns, logs, sums, hints, np.zeros(n))
     # A constant that is far below its row's terms is a blurred zero, and says nothing.
     for _ in range(_REFITS):
+        if np.ptp(units) <= even and (J is None or np.ptp(row_units[m:]) <= even):
+            return None
         if not (blurred := (sums > 0) & (sums < np.exp2(row_units - _BLURRED))).any():
             break
         sums = np.where(blurred, 0.0, sums)
-        row_units, units = _fit(rows, columns, logs, sums, hints)
+        row_units, units = _fit(rows, columns, logs, sums, hints, units)
 
     def misfit(row_units: Vector, units: Vector) -> float:
         """By how much the worst row or column is out of line."""
@@ -119,17 +123,17 @@ def _looks_even(magnitudes: Any, constants: Vector, even: int) -> bool:
     reciprocals = 1 / np.where(rows > 0, rows, np.inf)
     lengths = constants * reciprocals * (constants < _HUGE)
     for sizes in (rows, reciprocals @ magnitudes, lengths):
-        if 2**even * sizes.min(where=sizes > 0, initial=np.inf) < sizes.max():
+        if np.count_nonzero((sizes > 0) & (sizes < sizes.max() / 2**even)):
             return False
     return True
 
 
 def _logarithms(matrices: list[Any]) -> tuple[Vector, Vector, Vector]:
-    """The row, column and binary logarithm of each nonzero entry of the stacked matrices."""
+    """The row, column and binary logarithm of the stacked matrices' nonzero entries, by rows."""
     parts, offset = [], 0
     for matrix in matrices:
         if sparse.issparse(matrix):
-            entries = matrix.tocoo()
+            entries = matrix.tocsr().tocoo()
             kept = entries.data > 0
             rows, columns, values = entries.row[kept], entries.col[kept], entries.data[kept]
         else:
@@ -142,9 +146,9 @@ def _logarithms(matrices: list[Any]) -> tuple[Vector, Vector, Vector]:
 
 
 def _fit(
-    rows: Vector, columns: Vector, logs: Vector, sums: Vector, hints: Vector
+    rows: Vector, columns: Vector, logs: Vector, sums: Vector, hints: Vector, units: Vector
 ) -> tuple[Vector, Vector]:
-    """Row and column units for which logs ≈ row − column, by alternating means.
+    """Row and column units for which logs ≈ row − column, by alternating means from `units`.
 
     `sums` has the size of each row's terms together, which counts as much as all its entries.
     """
@@ -157,10 +161,13 @@ def _fit(
     column_totals -= np.bincount(columns, logs, n)
     row_weights = np.maximum(row_counts + anchors, 1)
     column_weights = column_counts + _HINT * hint_known.sum(axis=0)
-    units, known = np.zeros(n), column_weights > 0
+    known = column_weights > 0
+    starts = np.append(0, np.cumsum(row_counts))
+    links = sparse.csr_array((np.ones(rows.size), columns, starts), shape=(m, n))
+    reverse = links.T
     for _ in range(_SWEEPS):
-        row_units = (row_totals + np.bincount(rows, units[columns], m)) / row_weights
-        totals, before = column_totals + np.bincount(columns, row_units[rows], n), units
+        row_units = (row_totals + links @ units) / row_weights
+        totals, before = column_totals + reverse @ row_units, units
         units = totals / np.where(known, column_weights, 1.0)
         if np.abs(units - before).max() < 0.2:
             break

@@ -28,6 +28,8 @@ _PATIENCE = 8
 _SHORT, _NEGLIGIBLE = 1e-3, 1e-11
 # Units that were even are looked at again only after a longer step, or a fruitless one.
 _LONG = 2.0
+# With no line search to serve, the affine solver's own scaling copes with 2¹⁸ between units.
+_DIRECT_EVEN = 18
 
 
 @dataclass(eq=False)
@@ -79,7 +81,7 @@ class Newton(BuiltIn):
             oracle.jacobian_calls += 1
             x = x.clip(C.lower, C.upper)
             tangent = Tangent(F.M, oracle.F(x), Solution(x, prices), F.q)
-            fitted = uneven_units(C, x, F.M, tangent.u)
+            fitted = uneven_units(C, x, F.M, tangent.u, even=_DIRECT_EVEN)
             # F is its own tangent, so each solution for the tangent is offered as the answer.
             for units in [None] if fitted is None else [fitted, None]:
                 for solution in newton_points(tangent, C, units, nearby_only=again):
@@ -116,13 +118,14 @@ class Newton(BuiltIn):
                 return "no Newton step was found that makes progress"
             (point, length), prices = found, target.prices
             step = DefaultStep(point.x, step=length)
+            reached, before = merit(point), merit(earlier[-1])
             # A Jacobian may serve to measure a point once it has shown itself to be about right.
-            proven = proven or merit(point) < merit(earlier[-1]) / 2
+            proven = proven or reached < before / 2
             if distance <= _SHORT and proven:
                 step.jacobian, step.prices = J, prices
             yield step
-            slow = distance <= _SHORT and merit(point) > merit(earlier[-1]) / 10
-            if merit(point) < merit(champion) / 2:
+            slow = distance <= _SHORT and reached > before / 10
+            if reached < merit(champion) / 2:
                 champion, idle = point, 0
             elif (size := norm(point.x)) > 2 * reach:
                 # From a start that is far too small, the residual falls only in the last steps.
