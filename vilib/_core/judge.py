@@ -27,6 +27,8 @@ _ROUNDING, _NEARLY_ROUNDING, _MAYBE_ROUNDING = 1e-14, 1e-12, 1e-10
 _VANISHING = 1e-3
 # With `PROMISE`, this lets the rounding in the start pass for zero.
 _START_SHARE = 1e-9
+# Nothing but its width tells a stair that rounding makes from one that a model has.
+_STAIR = 1e-9
 _FIRST_STEPS = 4
 
 
@@ -49,6 +51,7 @@ class Judge:
         self._start_size = float(np.abs(x0).max())
         self._due, self._hoped_for, self._backward_error = 0, math.inf, math.inf
         self._examined: Vector | None = None
+        self._within_since = math.inf
         #: Whether a point was refused that only its distance from the start made look good.
         self.saw_a_runaway = False
 
@@ -92,11 +95,14 @@ class Judge:
                 return None
         aim = _NAMED_AIM if named else _AIM
         reading = self._read(point, own, aim)
-        if named or exact:
+        if within:
+            self._within_since = min(self._within_since, monitor.iterations)
+        # By now the default has tried all its methods, and has fitted the units.
+        overdue = monitor.iterations > 2 * self._within_since + 100 + min(3 * point.x.size, 600)
+        if named or exact or overdue:
             reading = reading.leniently()
-        elif reading.value > aim and (first := monitor.first) is not None:
-            # A variable that began at zero, with no force on it, may be in a solution's tail.
-            reading = reading.leniently((first.u == 0) & (first.x == 0))
+        elif reading.value > aim:
+            reading = reading.leniently(lambda: self._gauge.sourceless)
         error, before = reading.backward_error, self._backward_error
         self._backward_error = error
         rounding = error <= _ROUNDING or before / 2 < error <= _NEARLY_ROUNDING
@@ -107,7 +113,8 @@ class Judge:
             return Verdict(point, value)
         self._hoped_for = point.residual * min(0.5, max(aim / (reading.value or aim), 1e-3))
         self._due = self._next_due()
-        return self._with_zeros(point, aim, named=named) if reading.value > PROMISE else None
+        as_it_is = named and step is not None and not overdue
+        return self._with_zeros(point, aim, named=as_it_is) if reading.value > PROMISE else None
 
     def last_verdict(self) -> Verdict | None:
         """When the method can do no more."""
@@ -118,7 +125,7 @@ class Judge:
             if (verdict := self._at_a_stall(point)) is not None:
                 return verdict
             if point.residual <= TOL:
-                least = _START_SHARE * (self._start_size or 1.0)
+                least = _START_SHARE * max(self._start_size, 1.0)
                 if np.abs(point.x).max() <= least:
                     reading = self._gauge.read(point.x, point.u, least_size=least)
                     if reading.backward_error <= PROMISE:
@@ -201,7 +208,8 @@ class Judge:
         fallen = norm(point.u[suspects]) <= _NEARLY_ROUNDING * norm(first.u[suspects])
         if not (point.residual <= TOL or fallen):
             return math.inf
-        u = self._gauge.without_rounding(point.x, point.u, suspects)
+        widest = max(_STAIR, _ROUNDING * self._start_size * (point.residual <= TOL))
+        u = self._gauge.without_rounding(point.x, point.u, suspects, widest)
         if np.array_equal(u, point.u):
             return math.inf
         return self._gauge.read(point.x, point.u, counted=u).value
@@ -210,7 +218,8 @@ class Judge:
         """No point near zero is close to it in relative terms, so zero itself is tried."""
         lengths, earlier, self._examined = np.abs(point.x), self._examined, point.x
         size = max(self._start_size, lengths.max())
-        vanishing = (lengths > 0) & (lengths <= (aim if named else _VANISHING) * size)
+        trace = aim * size if named else max(_VANISHING * size, TOL * (point.residual <= TOL))
+        vanishing = (lengths > 0) & (lengths <= trace)
         if earlier is not None and earlier is not point.x:
             vanishing &= np.abs(point.x - earlier) > 0.01 * lengths
         if not vanishing.any():

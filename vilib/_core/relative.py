@@ -6,6 +6,7 @@ Give each variable a size s, which is about |x|, and each entry of F a size t, w
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -56,17 +57,21 @@ class Reading(NamedTuple):
     def value(self) -> float:
         return min(1.0, self.backward_error / self.net)
 
-    def leniently(self, where: Any = True, negligible: float = _NEGLIGIBLE) -> "Reading":
+    def leniently(
+        self, where: Callable[[], Any] = lambda: True, negligible: float = _NEGLIGIBLE
+    ) -> "Reading":
         """With less asked of the tail of a decaying solution.
 
         That is made of variables which are negligible both in size and in force, and to which
         others lead down by small steps. A variable that is small all alone has a unit of its own.
         """
         shares = np.maximum(self.sizes / self.sizes.max(), self.forces / self.forces.max())
-        if not (tail := where & (shares < negligible)).any():
+        if not (tail := shares < negligible).any():
             return self
         ladder = np.sort(np.append(shares[shares > _DEEP], _DEEP))
         tail &= shares >= ladder[1:][ladder[1:] > _RUNG * ladder[:-1]].max(initial=0.0)
+        if tail.any():
+            tail &= where()
         return self._replace(errors=self.errors * np.where(tail, shares / negligible, 1.0))
 
 
@@ -134,11 +139,20 @@ class Gauge:
         allowed = share * (abs(C.rows()) @ np.abs(x)) + distance * lengths
         return bool((row_distances(C, x) * lengths > allowed).any())
 
+    @cached_property
+    def sourceless(self) -> Any:
+        """Which entries of F are zero at the origin, and so are driven only by other variables."""
+        # The method may never go there, so F is not obliged to work there.
+        with suppress(Exception):
+            origin = self._project(np.zeros(self._x0.size))
+            return (origin == 0) & (self._F(origin) == 0)
+        return False
+
     def projection_near(self, x: Vector) -> VectorMap:
         """A projection on C that suits points of x's size. It is built only if it is used."""
         return lambda point: self._probing_projection(np.abs(x))(point)
 
-    def without_rounding(self, x: Vector, u: Vector, suspects: Vector) -> Vector:
+    def without_rounding(self, x: Vector, u: Vector, suspects: Vector, widest: float) -> Vector:
         """u, with zero for each suspected entry that is no more than F's own rounding."""
         if not (suspects := suspects & (u != 0)).any():
             return u
@@ -146,7 +160,9 @@ class Gauge:
         direction = np.abs(self._directions[0]) * np.where(u > 0, -1.0, 1.0)
         if self._linear is not None:
             direction *= np.where((x == self._linear.lower) & (u > 0), -1.0, 1.0)
-        return u * ~only_rounding(self._F, self.projection_near(x), x, u, suspects, direction)
+        return u * ~only_rounding(
+            self._F, self.projection_near(x), x, u, suspects, direction, widest
+        )
 
     def precision(self, x: Vector, reading: Reading) -> float:
         """The rounding in F near x, as a share of its terms."""

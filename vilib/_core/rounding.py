@@ -22,12 +22,19 @@ def roughness(F: VectorMap, x: Vector, move: Vector) -> Vector:
 
 
 def only_rounding(
-    F: VectorMap, project: VectorMap, x: Vector, u: Vector, suspects: Vector, direction: Vector
+    F: VectorMap,
+    project: VectorMap,
+    x: Vector,
+    u: Vector,
+    suspects: Vector,
+    direction: Vector,
+    widest: float,
 ) -> Vector:
     """Which of the suspected entries of u = F(x) are no more than F's rounding.
 
     Rounding makes a staircase of F: it is level very near x, and rough by about u further away.
-    A smooth F is not level, and one with a plateau is not rough.
+    A smooth F is not level, and one with a plateau is not rough. Stairs that put zero further
+    than `widest` from x are the model's own.
     """
     pull, nothing = np.abs(u), np.zeros(x.size, bool)
     size = pull[suspects].max()
@@ -39,6 +46,8 @@ def only_rounding(
             break
         length *= _RESPONSE / max(response, 1e-4) if response < np.inf else 1e-9
     else:
+        return nothing
+    if length > widest * response:
         return nothing
     level = suspects & (F(x + move * (1e-5 / response)) == u)
     if not level.any():

@@ -243,3 +243,23 @@ def test_cones_with_g(force, unit):
     problem = Problem(lambda x: force * (x / unit - target), sets.Cones([3]), functions.L1(force))
     result = solve(problem, np.zeros(3))
     assert result.converged and result.x / unit == pytest.approx([2.5, 2.5, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize(("force", "x0"), [(1e-9, 2.5), (1.0, 1e13)])
+def test_a_models_own_stairs_are_not_taken_for_rounding(force, x0):
+    result = solve(Problem(lambda x: force * (np.floor(x) - 5)), [x0])
+    assert result.converged and 5 <= result.x[0] < 6
+
+
+@pytest.mark.parametrize("n", [100, 1000])
+def test_a_decaying_solution_costs_little_from_any_start(n):
+    def chain(load):
+        return Problem(
+            lambda x: x - np.diff(x, 2, prepend=0, append=0) - load * (np.arange(n) == 0), ORTHANT
+        )
+
+    cold = solve(chain(1), np.ones(n))
+    assert cold.converged and cold.operator_calls < 200
+    assert cold.x == pytest.approx(((3 - 5**0.5) / 2) ** np.arange(1, n + 1), abs=1e-8)
+    assert solve(chain(1.01), cold.x).operator_calls < 100
+    assert solve(chain(1), cold.x).iterations == 0
