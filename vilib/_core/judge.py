@@ -133,7 +133,9 @@ class Judge:
                 if (verdict := self._with_zeros(point, PROMISE, named=False)) is not None:
                     return verdict
             # What rounding leaves of a zero is all error.
-            if (traces := (self.reading(point).errors > PROMISE) & (point.x != 0)).any():
+            lengths = np.abs(point.x)
+            traces = (lengths > 0) & (lengths <= _NEARLY_ROUNDING * lengths.max())
+            if (traces := traces & (self.reading(point).errors > PROMISE)).any():
                 witness = monitor.candidate(np.where(traces, 0.0, point.x))
                 if witness.residual < math.inf and (verdict := self._at_a_stall(witness)):
                     return verdict
