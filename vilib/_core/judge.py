@@ -135,7 +135,9 @@ class Judge:
             # What rounding leaves of a zero is all error.
             lengths = np.abs(point.x)
             traces = (lengths > 0) & (lengths <= _NEARLY_ROUNDING * lengths.max())
-            if (traces := traces & (self.reading(point).errors > PROMISE)).any():
+            if traces.any():
+                traces &= self.reading(point).errors > PROMISE
+            if traces.any():
                 witness = monitor.candidate(np.where(traces, 0.0, point.x))
                 if witness.residual < math.inf and (verdict := self._at_a_stall(witness)):
                     return verdict

@@ -7,7 +7,7 @@ Give each variable a size s, which is about |x|, and each entry of F a size t, w
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -150,7 +150,10 @@ class Gauge:
 
     def projection_near(self, x: Vector) -> VectorMap:
         """A projection on C that suits points of x's size. It is built only if it is used."""
-        return lambda point: self._probing_projection(np.abs(x))(point)
+        if self.separable:
+            return self._project
+        build = cache(lambda: self._probing_projection(np.abs(x)))
+        return lambda point: build()(point)
 
     def without_rounding(self, x: Vector, u: Vector, suspects: Vector, widest: float) -> Vector:
         """u, with zero for each suspected entry that is no more than F's own rounding."""

@@ -64,10 +64,8 @@ def first_order_units(
         return None
     if probe and affords_jacobian(problem, x.size):
         differences = None if has_jacobian(problem) else Differences(oracle, C)
-        J, shared = (
-            finite_jacobian(oracle, x, u, differences),
-            not is_separable(problem.C, problem.g),
-        )
+        J = finite_jacobian(oracle, x, u, differences)
+        shared = not is_separable(problem.C, problem.g)
         # The work of a first-order method grows with the square of the unevenness.
         if J is not None and (units := uneven_units(C, x, J, u, shared=shared, even=3)):
             return units

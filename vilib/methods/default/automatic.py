@@ -23,6 +23,7 @@ from .newton import Newton, is_cold_and_costly
 
 # A relative residual from which on a point is close to a solution.
 _CLOSE = 1e-6
+# A tenth of the growth at which the loop ends a run as diverged.
 _RUNAWAY = 1e15
 
 
