@@ -25,8 +25,10 @@ class Anderson(BuiltIn):
     """Extragradient steps of adaptive length, extrapolated by safeguarded Anderson mixing.
 
     It takes any C and g, needs no step size, evaluates F only in C and backs off where F is not
-    finite. An extrapolated point is kept only while its residual stays under a summable envelope;
-    otherwise the plain extragradient step is taken. The trace has step and accelerated.
+    finite. An extrapolated point is kept only while its residual per unit of step stays under a
+    summable envelope; otherwise the plain extragradient step is taken. The envelope bounds the
+    natural residual only if the steps stay bounded, and they grow freely where F flattens. The
+    trace has step and accelerated.
 
     Args:
         memory: How many past steps to mix. The default is up to 40, and 5 for very long vectors.
