@@ -45,8 +45,9 @@ def check(
         start_in_set: Whether the start is known to lie in C.
 
     Raises:
-        NotLinearError: If the method or the lemma branches on the data, divides by a norm, or
-            does anything else that a certificate cannot cover.
+        NotLinearError: If the method or the lemma branches on the data, divides by a norm,
+            asks what kind of problem it has, or does anything else that is not known to be the
+            same for every problem of the class. The message names the operation.
     """
     claim = as_claim(lemma, two_sides)
     trial = Trial(

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.trace import Trace
 from .._numerics.arrays import Vector
+from ._vectors import Vectors
 
 #: A function of a trace and a solution and, if it has a third argument, of the problem.
 Lemma = Callable[..., Any]
@@ -24,8 +25,10 @@ def as_claim(lemma: Lemma, parts: Callable[[Any], tuple[Any, ...]]) -> Claim:
         raise TypeError("the claim must be a function of (t, p), or of (t, p, problem)")
 
     def claim(t: Trace, p: Vector, problem: Any) -> list[Vector]:
-        result = lemma(t, p, problem) if takes_problem else lemma(t, p)
-        sides = [np.atleast_1d(np.asarray(side, dtype=object)) for side in parts(result)]
+        found = parts(lemma(t, p, problem) if takes_problem else lemma(t, p))
+        for vector in (side for side in found if isinstance(side, Vectors)):
+            vector.scope.refuse("uses a vector, or one number a coordinate, as a side of the claim")
+        sides = [np.atleast_1d(np.asarray(side, dtype=object)) for side in found]
         if any(side.ndim > 1 for side in sides) or len({side.size for side in sides} - {1}) > 1:
             shapes = " and ".join(str(side.shape) for side in sides)
             raise ValueError(f"each side must be a number or one number a step, not {shapes}")

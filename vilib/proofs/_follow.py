@@ -3,66 +3,52 @@
 import math
 import pickle
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from itertools import islice
-from numbers import Real
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from .._core.loop import checked_step, start_steps
 from .._core.oracle import Method
-from .._core.problem import Problem
-from .._core.result import Status
 from .._core.trace import Trace
-from .._numerics.arrays import Vector, norm
-from .._solve import solve
-from ..errors import NotLinearError, TooLargeError
-from ..functions import L1
-from ..sets import Box
-from ._checker import Form, Terms
+from .._numerics.arrays import Vector
+from ..errors import NotLinearError
+from ._checker import Terms
 from ._claims import Claim
 from ._numbers import Parameter, exact
 from ._record import Record
-from ._symbols import Entry, Expression, Root, is_vector, symbolic, terms_of, vector
+from ._replay import PLANS, Replay
+from ._stand_ins import StandIns
+from ._vectors import Vectors, is_vector, numpy_constructors, terms_of, vector
 
-# A symbolic vector has one entry, so code that tells entries apart differs in these dimensions.
-_DIMENSIONS = (2, 3, 10_080)
-_AGREEMENT = 1e-9
 _RANDOM = random.Random | np.random.Generator | np.random.RandomState
-
-
-class SymbolicProblem:
-    """F, the prox and g on symbolic vectors, under the names that a `Problem` gives them."""
-
-    jacobian = dimension = None
-
-    def __init__(self, record: Record, *, has_g: bool) -> None:
-        self._record = record
-        self.F = self._on_vectors(record.F)
-        self.F.nearest = lambda y, u: self.F(y)
-        self.C = SimpleNamespace(project=lambda x: self.prox(x, 0))
-        self.g: Any = None
-        if has_g:
-            self.g = lambda x: Expression(record, Form((), record.g(terms_of(record, x))))
-            self.g.value, self.g.subgradient = self.g, self._on_vectors(record.subgradient)
-
-    def prox(self, x: Vector, step: Any = 1) -> Vector:
-        if not isinstance(step, Real):
-            self._record.refuse("takes a prox whose step is not a fixed number")
-        if step < 0:
-            raise ValueError(f"the step of a prox must be at least 0, but is {step}")
-        return vector(self._record, self._record.prox(terms_of(self._record, x), exact(step)))
-
-    def _on_vectors(self, call: Callable[[Terms], Terms]) -> Any:
-        return lambda x: vector(self._record, call(terms_of(self._record, x)))
+#: What `solve` adds to a trace. None of it is linear in the vectors.
+_MEASURED = ("residual", "operator_calls", "prox_calls")
+_OWN_METHODS = "vilib.methods."
 
 
 class _SymbolicTrace(Trace):
+    def __init__(self, record: Record, points: list[Any], rows: list[dict[str, Any]]) -> None:
+        self._record = record
+        self._rows = {name: [row.get(name) for row in rows] for row in rows for name in row}
+        self._rows |= {"x": points} | {name: [] for name in _MEASURED}
+        self._columns = dict.fromkeys(self._rows)
+
     def __getattr__(self, name: str) -> Any:
-        return symbolic(super().__getattr__(name))
+        if super().__getattr__(name) is None:
+            if name in _MEASURED:
+                self._record.refuse(f"reads {name} from the trace")
+            example = next((value for value in self._rows[name] if value is not None), None)
+            missing = np.full_like(example, np.nan) if isinstance(example, np.ndarray) else np.nan
+            values = [missing if value is None else value for value in self._rows[name]]
+            with self._record.remembering():
+                self._columns[name] = _as_array(values)
+        return self._columns[name]
+
+    def __len__(self) -> int:
+        return len(self._rows["x"])
 
 
 def follow(
@@ -70,60 +56,90 @@ def follow(
 ) -> tuple[Trace, list[Vector]]:
     """The symbolic trace, and the sides of the claim on it.
 
-    The same code is then run by `solve`. Any difference shows that it does something that symbols
-    cannot follow, such as drawing a random number or reading one coordinate.
+    The symbols refuse what is not true of every problem, but they cannot see `type` or `is`. So
+    the same code is then run by `solve` on problems of several kinds, and must agree with them.
     """
-    problem = SymbolicProblem(record, has_g=has_g)
+    stand_ins = StandIns(record, has_g=has_g)
     try:
-        trace = _symbolic_trace(record, problem, method, start, steps)
-        sides = claim(trace, vector(record, record.solution), problem) if claim else []
-    except (NotLinearError, TooLargeError):
-        raise
+        trace, sides = _on_symbols(stand_ins, method, start, steps, claim)
     except Exception as error:
-        if record.refusal is None and not _needs_a_jacobian(error):
-            # A plain mistake in the code shows on numbers too, and is raised as it is.
-            _Probe(record, _DIMENSIONS[0], has_g).run(method, start, steps, claim)
+        if record.refusal is not None:
+            raise record.refusal from None
+        # A plain mistake in the code shows on numbers too, and is raised as it is.
+        Replay(record, PLANS[0], has_g).run(method, start, steps, claim)
         try:
-            hint = "; start a sum from np.zeros_like(x)" * ("Cannot cast ufunc" in str(error))
-            record.refuse(f"does something that symbolic vectors do not allow ({error}{hint})")
+            record.refuse(f"does something that symbols do not allow ({error})")
         except NotLinearError as refusal:
             raise refusal from error
-    if record.refusal is not None:
-        raise record.refusal
-    for n in _DIMENSIONS:
-        probe = _Probe(record, n, has_g)
-        if not probe.agrees([trace.x, *sides], probe.run(method, start, steps, claim)):
+    for plan in PLANS:
+        replay = Replay(record, plan, has_g)
+        if not replay.agrees(trace, sides, replay.run(method, start, steps, claim)):
             record.refuse(
-                "gives other results on numbers than on symbols, so it may read single "
-                "coordinates, depend on the dimension, be random or remember an earlier run"
+                f"gives other results on symbols than on {plan}, so it may ask for the type or "
+                "identity of something, be random, or remember an earlier run"
             )
+    if has_g and "problem.g" in stand_ins.read:
+        _confirm_without_g(record, method, start, steps, claim, trace, sides)
     return trace, sides
 
 
-def _needs_a_jacobian(error: Exception) -> bool:
-    return isinstance(error, AttributeError) and error.name == "jacobian"
+def _confirm_without_g(
+    record: Record, method: Method, start: Terms, steps: int, claim: Claim | None,
+    trace: Trace, sides: list[Vector],
+) -> None:  # fmt: skip
+    """A mixed problem may have no g, and `problem.g is None` cannot be seen, so take that path too.
+
+    The code must there do what it does for g = 0. If it fails without a g, it claims nothing there.
+    """
+    for part, expected in ((None, []), (claim, sides)):
+        other = record.copy()
+        try:
+            _on_symbols(StandIns(other, has_g=False), method, start, steps, part)
+        except Exception:
+            if other.refusal is not None:
+                raise other.refusal from None
+        for plan in PLANS:
+            replay = Replay(record, plan, has_g=False)
+            try:
+                numerical = replay.run(method, start, steps, part)
+            except Exception:
+                continue
+            if not replay.agrees(trace, expected, numerical):
+                record.refuse("gives other results if problem.g is None than if g is zero")
 
 
-def _symbolic_trace(
-    record: Record, problem: SymbolicProblem, method: Method, start: Terms, steps: int
-) -> Trace:
-    oracle: Any = SimpleNamespace(
-        F=problem.F, prox=problem.prox, project=problem.C.project, problem=problem, tol=0.0,
-        prox_calls=0,
-    )  # fmt: skip
-    x0 = vector(record, start)
-    states, rows = [{"x": x0}], []
-    seeds, generator = _seeds(), start_steps(method, oracle, x0.copy())
+def _on_symbols(
+    stand_ins: StandIns, method: Method, start: Terms, steps: int, claim: Claim | None
+) -> tuple[Trace, list[Vector]]:
+    record = stand_ins.record
+    with numpy_constructors():
+        trace = _symbolic_trace(stand_ins, method, start, steps)
+        sides = claim(trace, vector(record, record.solution), stand_ins.problem) if claim else []
+    if record.refusal is not None:
+        raise record.refusal
+    stand_ins.refuse_if_only_looked_at()
+    return trace, sides
+
+
+def _symbolic_trace(stand_ins: StandIns, method: Method, start: Terms, steps: int) -> Trace:
+    record, seeds = stand_ins.record, _seeds()
+    own, points, rows = vector(record, start), [vector(record, start)], []
+    # `solve` calls this hook, which could set up the method. Those of vilib only raise errors.
+    validate = None if isinstance(method, type) else getattr(method, "validate", None)
+    if validate and not getattr(validate, "__module__", "").startswith(_OWN_METHODS):
+        validate(stand_ins.problem, own)
+    generator = start_steps(method, stand_ins.oracle, own)
     for step in islice(generator, steps):
-        states.append({"x": vector(record, terms_of(record, checked_step(step, x0).x))})
+        points.append(vector(record, terms_of(record, checked_step(step, own).x)))
         rows.append({name: _recorded(value) for name, value in step.values.items()})
-    if _seeds() != seeds or any(isinstance(o, _RANDOM) for o in _within_reach(method, generator)):
+    reach = map(type, _within_reach(method, generator))
+    if _seeds() != seeds or any(issubclass(kind, _RANDOM) for kind in reach):
         record.refuse("draws random numbers")
     if len(rows) < steps:
         record.refuse(f"ends after {len(rows)} of the {steps} steps")
-    for name, k, value in _vectors(states, rows):
-        record.name(terms_of(record, value), f"{name}[{k}]")
-    return _SymbolicTrace(states, rows)
+    for name, k, terms in _named(record, points, rows):
+        record.name(terms, f"{name}[{k}]")
+    return _SymbolicTrace(record, points, rows)
 
 
 def _seeds() -> bytes:
@@ -141,98 +157,20 @@ def _within_reach(method: Method, generator: Any) -> Iterator[Any]:
 def _recorded(value: Any) -> Any:
     if isinstance(value, float | Fraction) and math.isfinite(value):
         return Parameter(exact(value))
+    if isinstance(value, list | tuple):
+        return _as_array(value)
     return value.copy() if isinstance(value, np.ndarray) else value
 
 
-def _vectors(states: list[Any], rows: list[Any]) -> Iterator[tuple[str, int, Vector]]:
+def _as_array(values: Any) -> Any:
+    return np.stack(values) if any(isinstance(v, Vectors) for v in values) else np.array(values)
+
+
+def _named(record: Record, points: list[Any], rows: list[Any]) -> Iterator[tuple[str, int, Terms]]:
     """The vectors of a trace, in the order in which they were computed."""
-    for k, state in enumerate(states):
-        yield "x", k, state["x"]
+    iterates = [terms_of(record, point) for point in points]
+    for k, iterate in enumerate(iterates):
+        yield "x", k, iterate
         for name, value in rows[k].items() if k < len(rows) else ():
-            if is_vector(value) and not (k + 1 < len(states) and _same(value, states[k + 1]["x"])):
-                yield name, k, value
-
-
-def _same(a: Vector, b: Vector) -> bool:
-    return bool(a.item().terms == b.item().terms)
-
-
-class _Probe:
-    """A nonlinear problem in n variables, and the value that each unknown takes on it."""
-
-    def __init__(self, record: Record, n: int, has_g: bool) -> None:
-        rng, unit = np.random.default_rng(0), float(record.units()[0])
-        p = self._p = rng.uniform(-0.3, 0.3, n)
-        C, push = None, np.zeros(n)
-        if record.over != "space":
-            # Two thirds of the bounds are active at p, so that F(p) is as general as F(x).
-            C, push = Box(-0.5, 0.5), rng.uniform(0.1, 0.2, n) * np.resize([1, -1, 0], n)
-            p[push != 0] = -0.5 * np.sign(push[push != 0])
-        g = L1(0.1 * unit * (record.over == "mixed"), p) if has_g else None
-
-        def F(x: Vector) -> Vector:
-            return unit * (push + 0.3 * np.tanh(x - p) + 0.1 * np.tanh(np.roll(x - p, 1)))
-
-        problem = self._problem = Problem(F, C, g)
-        self._vectors = [p]
-        for kind, argument, step in record.vectors[1:]:
-            x = self._vector(argument)
-            if kind == "free":
-                x = rng.uniform(-1, 1, n)
-                inside = ((len(self._vectors), 1),) in record.members
-                self._vectors.append(problem.C.project(x) if inside else x)
-            elif kind == "subgradient" and g is not None:
-                self._vectors.append(g.subgradient(x))
-            else:
-                self._vectors.append(problem.F(x) if kind == "F" else problem.prox(x, float(step)))
-        self._numbers = [
-            g(self._vector(x)) if g and kind == "g" else 1.0 for kind, x, _ in record.numbers
-        ]
-
-    def run(self, method: Method, start: Terms, steps: int, claim: Claim | None) -> list[Vector]:
-        x0 = self._vector(start)
-        result = solve(self._problem, x0, method, tol=None, max_iter=steps, trace=True)
-        if result.status == Status.DIVERGED:
-            raise ValueError(
-                f"the method's iterates grow too fast to be followed for {steps} steps"
-            )
-        assert result.trace is not None
-        with np.errstate(all="ignore"):
-            sides = claim(result.trace, self._p.copy(), self._problem) if claim else []
-        return [result.trace.x, *sides]
-
-    def agrees(self, symbols: list[Vector], numerical: list[Vector]) -> bool:
-        if [len(part) for part in symbols] != [len(part) for part in numerical]:
-            return False
-        for symbol, number in zip(
-            [*symbols[0].flat, *(entry for side in symbols[1:] for entry in side)],
-            [row for part in numerical for row in part],
-            strict=True,
-        ):
-            value, size = self._value(symbol)
-            number = number**2 if isinstance(symbol, Root) else number
-            if not np.linalg.norm(value - number) <= _AGREEMENT * size:
-                return False
-        return True
-
-    def _value(self, symbol: Any) -> tuple[Any, float]:
-        """A symbol's value, and the size of the terms that cancel in it."""
-        if isinstance(symbol, Entry):
-            return self._vector(symbol.terms), self._size(symbol.terms) + norm(self._p)
-        if not isinstance(symbol, Expression | Root):
-            return float(symbol), abs(float(symbol))
-        form = symbol.squared if isinstance(symbol, Root) else symbol.form
-        value = size = 0.0
-        for c, a, b in form.products:
-            value += float(c) * (self._vector(a) @ self._vector(b))
-            size += (
-                abs(float(c)) * (self._size(a) + norm(self._p)) * (self._size(b) + norm(self._p))
-            )
-        numbers = [float(c) * self._numbers[i] for i, c in form.numbers]
-        return value + sum(numbers), size + sum(map(abs, numbers))
-
-    def _vector(self, terms: Terms) -> Vector:
-        return sum((float(c) * self._vectors[i] for i, c in terms), np.zeros(self._p.size))
-
-    def _size(self, terms: Terms) -> float:
-        return sum(abs(float(c)) * norm(self._vectors[i]) for i, c in terms)
+            if is_vector(value) and (terms := terms_of(record, value)) != iterates[k + 1]:
+                yield name, k, terms

@@ -7,9 +7,11 @@ from .._core.trace import Trace
 from .._numerics.arrays import Vector
 from ._checker import Form
 from ._classes import OperatorClass, checked_class, checked_count, checked_setting
-from ._follow import SymbolicProblem, follow
+from ._follow import follow
 from ._record import Hypothesis, Record
-from ._symbols import Expression, add_forms, form_of, sides, terms_of, vector
+from ._stand_ins import Calls
+from ._symbols import Expression, add_forms, form_of, sides
+from ._vectors import terms_of, vector
 from ._verdicts import Verdict, WorstCase, attempt
 
 
@@ -17,7 +19,8 @@ class Model:
     """Every problem of a class at once, on which to state a step and its hypotheses by hand.
 
     Its vectors can be added, scaled by numbers, and multiplied with ``@``. Every call of `F`,
-    `prox` or `project` brings the hypotheses that go with it.
+    `prox` or `project` brings the hypotheses that go with it. They have no length and no
+    coordinates: an operation that needs either raises `NotLinearError`.
 
     Args:
         operators: The class of F. With None, nothing is known of F.
@@ -30,7 +33,7 @@ class Model:
     def __init__(self, operators: OperatorClass | None = None, over: str = "set") -> None:
         operators = None if operators is None else checked_class(operators)
         self._record = Record(operators, checked_setting(over))
-        self._problem = SymbolicProblem(self._record, has_g=True)
+        self._calls = Calls(self._record)
 
     @property
     def solution(self) -> Vector:
@@ -46,23 +49,23 @@ class Model:
 
     def F(self, x: Vector) -> Vector:
         """The value of the operator."""
-        return self._problem.F(x)
+        return self._calls.F(x)
 
     def prox(self, x: Vector, step: float) -> Vector:
         """The minimiser over C of step·g + ½‖· − x‖²."""
-        return self._problem.prox(x, step)
+        return self._calls.prox(x, step)
 
     def project(self, x: Vector) -> Vector:
         """The projection on C."""
-        return self._problem.prox(x, 0)
+        return self._calls.prox(x, 0)
 
     def g(self, x: Vector) -> Any:
         """The value of g."""
-        return self._problem.g(x)
+        return self._calls.g(x)
 
     def subgradient(self, x: Vector) -> Vector:
         """A member of ∂g(x)."""
-        return self._problem.g.subgradient(x)
+        return self._calls.subgradient(x)
 
     def run(self, method: Method, x0: Vector, steps: int = 1) -> Trace:
         """The symbolic trace of a method that `check` could take, from any vector of this model."""

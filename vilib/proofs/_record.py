@@ -11,7 +11,8 @@ from ..errors import TooLargeError
 from ._checker import Form, Terms
 from ._classes import Minty, OperatorClass
 from ._numbers import exact
-from ._symbols import ONE, Scope, combine, minus
+from ._sealed import Scope
+from ._symbols import ONE, combine, minus
 
 # The semidefinite program costs the sixth power of this, and takes minutes at the limit.
 MOST_VECTORS = 60
@@ -39,6 +40,7 @@ class Record(Scope):
     """Every call brings in one unknown, unless it was made before. The unknown vector 0 is p."""
 
     def __init__(self, operators: OperatorClass | None, over: str) -> None:
+        super().__init__()
         self.operators, self.over = operators, over
         self.vectors: list[Unknown] = []
         self.numbers: list[Unknown] = [Unknown("free")]

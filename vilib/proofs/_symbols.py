@@ -1,8 +1,6 @@
-"""Symbolic vectors, and the numbers made from them.
+"""The algebra of symbols: a typical coordinate of a vector, and the numbers made from vectors.
 
-A symbolic vector is a NumPy array with the one entry `Entry`, and the product of two entries is
-their inner product. So NumPy's own sums, slices and products work on it, in place too. Whatever is
-not linear in the vectors, or in their inner products, is refused.
+Whatever is not linear in the vectors, or in their inner products, is refused.
 """
 
 from collections import defaultdict
@@ -12,27 +10,14 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from .._numerics.arrays import Vector
-from ..errors import NotLinearError
 from ._checker import Form, Terms
 from ._numbers import exact, exact_square
+from ._sealed import Scope, Sealed
 
 ONE: Terms = ((0, Fraction(1)),)
-_ADVICE = (
-    "A certificate needs steps that are linear in the vectors, with fixed coefficients, and a "
-    "claim that is linear in their inner products. State the step by hand with proofs.Model, or "
-    "look for a violation with checks.search."
-)
-
-
-class Scope:
-    """The symbols of one argument. It remembers a refusal, which the user's code might catch."""
-
-    refusal: NotLinearError | None = None
-
-    def refuse(self, what: str) -> NoReturn:
-        self.refusal = NotLinearError(f"the code {what}. {_ADVICE}")
-        raise self.refusal
+#: The NumPy ufuncs that are Python's arithmetic, entry by entry.
+ARITHMETIC = {np.add, np.subtract, np.multiply, np.divide, np.power, np.square}
+ARITHMETIC |= {np.negative, np.positive, np.conjugate}
 
 
 def combine(*parts: tuple[Any, Terms]) -> Terms:
@@ -54,9 +39,8 @@ def add_forms(*parts: tuple[Any, Form]) -> Form:
     return Form(tuple(products), combine(*((factor, form.numbers) for factor, form in parts)))
 
 
-class _Symbol:
-    def __init__(self, scope: Scope) -> None:
-        self.scope = scope
+class _Symbol(Sealed):
+    noun = "a number that depends on the data"
 
     def _scaled(self, factor: Any) -> Self:
         raise NotImplementedError
@@ -69,16 +53,26 @@ class _Symbol:
 
     def _known(self, other: Any) -> bool:
         if isinstance(other, _Symbol) and other.scope is not self.scope:
-            raise ValueError("these symbols belong to different models")
+            self.scope.fail(ValueError("these symbols belong to different models"))
         return isinstance(other, _Symbol | Real)
 
+    def _left_to(self, other: Any, sign: str) -> Any:
+        """An array applies the operation to each of its entries."""
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        if isinstance(other, Sealed):
+            other.refuse(sign)
+        self.refuse(f"{sign} with a {type(other).__name__}")
+
     def __add__(self, other: Any) -> Any:
-        return self._plus(other) if self._known(other) else NotImplemented
+        with self.scope.remembering():
+            return self._plus(other) if self._known(other) else self._left_to(other, "+")
 
     def __mul__(self, other: Any) -> Any:
         if not self._known(other):
-            return NotImplemented
-        return self._scaled(other) if isinstance(other, Real) else self._times(other)
+            return self._left_to(other, "*")
+        with self.scope.remembering():
+            return self._scaled(other) if isinstance(other, Real) else self._times(other)
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -99,30 +93,30 @@ class _Symbol:
     def __truediv__(self, other: Any) -> Any:
         if isinstance(other, _Symbol):
             return other.__rtruediv__(self)
-        return self._scaled(1 / exact(other)) if isinstance(other, Real) else NotImplemented
+        if not isinstance(other, Real):
+            return self._left_to(other, "/")
+        with self.scope.remembering():
+            return self._scaled(1 / exact(other))
 
     def __rtruediv__(self, other: Any) -> NoReturn:
         self.scope.refuse("divides by a number that depends on the data, such as a norm")
 
     def __pow__(self, power: Any) -> Any:
-        if power not in (1, 2):
+        if not isinstance(power, Real) or power not in (1, 2):
             self.scope.refuse(f"raises a quantity that depends on the data to the power {power}")
         return self if power == 1 else self * self
-
-    def _branch(self, *other: Any) -> NoReturn:
-        self.scope.refuse("branches on the data, by a comparison, a maximum or an absolute value")
-
-    __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = __bool__ = __abs__ = _branch
 
     def __float__(self) -> NoReturn:
         self.scope.refuse("needs the value of a number that depends on the data, such as a norm")
 
-    def __deepcopy__(self, memo: Any) -> Self:
+    def __deepcopy__(self, memo: Any = None) -> Self:
         return self
+
+    __copy__ = __deepcopy__
 
 
 class Entry(_Symbol):
-    """A combination of the unknown vectors."""
+    """A typical coordinate of a combination of the unknown vectors."""
 
     def __init__(self, scope: Scope, terms: Terms) -> None:
         self.scope, self.terms = scope, terms
@@ -140,10 +134,50 @@ class Entry(_Symbol):
     def _times(self, other: Any) -> Any:
         if not isinstance(other, Entry):
             return super()._times(other)
-        return Expression(self.scope, Form(((Fraction(1), self.terms, other.terms),)))
+        return Product(self.scope, Form(((Fraction(1), self.terms, other.terms),)))
 
 
-class Expression(_Symbol):
+class Product(_Symbol):
+    """A typical coordinate of x * y, or of a sum of such. All of them add up to `form`."""
+
+    def __init__(self, scope: Scope, form: Form) -> None:
+        self.scope, self.form = scope, form
+
+    def _scaled(self, factor: Any) -> Self:
+        return type(self)(self.scope, add_forms((exact(factor), self.form)))
+
+    def _plus(self, other: Any) -> "Product":
+        if isinstance(other, Product):
+            return Product(self.scope, add_forms((1, self.form), (1, other.form)))
+        if isinstance(other, _Symbol) or other != 0:
+            self.scope.refuse("adds something else to a product of vectors that is not yet summed")
+        return self
+
+
+class _Number(_Symbol):
+    """A number that the user's code can hold, alone or in an ordinary array of objects."""
+
+    shape, ndim, size, dtype = (), 0, 1, np.dtype(object)
+
+    def item(self) -> Self:
+        return self
+
+    def sum(self, axis: None = None, dtype: None = None, out: None = None) -> Self:
+        return self if axis is dtype is out is None else self.refuse("sum, with these arguments,")
+
+    copy = squeeze = item
+    mean, real = sum, property(item)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(isinstance(item, Sealed) and not isinstance(item, _Number) for item in inputs):
+            return NotImplemented
+        if ufunc not in {*ARITHMETIC, np.sqrt} or method != "__call__":
+            self.refuse(f"np.{ufunc.__name__}")
+        with self.scope.remembering():
+            return ufunc(*(np.asarray(item).astype(object) for item in inputs), **options)
+
+
+class Expression(_Number):
     """A number that is linear in the inner products, and in the unknown numbers."""
 
     def __init__(self, scope: Scope, form: Form) -> None:
@@ -156,7 +190,7 @@ class Expression(_Symbol):
         return Expression(self.scope, add_forms((1, self.form), (1, form_of(self.scope, other))))
 
     def __pow__(self, power: Any) -> Any:
-        return self.sqrt() if power == 0.5 else super().__pow__(power)
+        return self.sqrt() if isinstance(power, Real) and power == 0.5 else super().__pow__(power)
 
     def sqrt(self) -> "Root":
         if self.form.numbers or any(c < 0 or a != b for c, a, b in self.form.products):
@@ -164,7 +198,7 @@ class Expression(_Symbol):
         return Root(self.scope, self.form)
 
 
-class Root(_Symbol):
+class Root(_Number):
     """A norm. It can be scaled and squared, or be one whole side of a claim."""
 
     def __init__(self, scope: Scope, squared: Form) -> None:
@@ -182,52 +216,6 @@ class Root(_Symbol):
         if not (isinstance(other, Root) and other.squared == self.squared):
             return super()._times(other)
         return Expression(self.scope, self.squared)
-
-
-class Vectors(np.ndarray):
-    """Symbolic vectors along the last axis, which cannot be cut into coordinates or blocks."""
-
-    def __getitem__(self, key: Any) -> Any:
-        return super().__getitem__(self._whole(key))
-
-    def __setitem__(self, key: Any, value: Any) -> None:
-        super().__setitem__(self._whole(key), value)
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return array.view(np.ndarray)[()] if array.ndim == 0 else symbolic(array.view(np.ndarray))
-
-    def _whole(self, key: Any) -> Any:
-        entry = next((item for item in self.flat if isinstance(item, Entry)), None)
-        keys = [k for k in (key if isinstance(key, tuple) else (key,)) if k is not None]
-        if entry is None or self.shape[-1:] != (1,) or not keys or keys[-1] is Ellipsis:
-            return key
-        reaches_last = len(keys) >= self.ndim or any(k is Ellipsis for k in keys)
-        if reaches_last and not (isinstance(keys[-1], slice) and keys[-1] == slice(None)):
-            entry.scope.refuse("takes single coordinates, or a block, of a vector")
-        return key
-
-
-def symbolic(array: Vector) -> Vector:
-    """The array as `Vectors`, if it holds any."""
-    has_entries = array.dtype == object and any(isinstance(item, Entry) for item in array.flat)
-    return array.view(Vectors) if has_entries else array
-
-
-def vector(scope: Scope, terms: Terms) -> Vector:
-    return symbolic(np.array([Entry(scope, terms)]))
-
-
-def is_vector(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.shape == (1,) and isinstance(value.item(), Entry)
-
-
-def terms_of(scope: Scope, value: Any) -> Terms:
-    """The combination that a symbolic vector holds."""
-    if is_vector(value):
-        return (Entry(scope, ()) + value.item()).terms
-    if np.shape(value) != (1,) or not isinstance(value[0], Real) or value[0] != 0:
-        scope.refuse("uses something other than a combination of its vectors as a vector")
-    return ()
 
 
 def form_of(scope: Scope, value: Any) -> Form:

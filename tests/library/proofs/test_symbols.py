@@ -133,7 +133,9 @@ def test_a_square_can_be_written_in_many_ways(square):
     assert proofs.check(methods.Extragradient(1.1), lemma, MONOTONE).status == "refuted"
 
 
-@pytest.mark.parametrize(("keep", "status"), [(np.copy, "proved"), (np.asarray, "refuted")])
+@pytest.mark.parametrize(
+    ("keep", "status"), [(np.copy, "proved"), (lambda x: np.asarray(x), "refuted")]
+)
 def test_changes_in_place_act_as_they_do_on_arrays(keep, status):
     def method(oracle, x):
         total = np.zeros(x.size)

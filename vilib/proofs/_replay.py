@@ -1,0 +1,132 @@
+"""Running the user's code on a real problem, to confirm what the symbols recorded of it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.oracle import Method
+from .._core.problem import Problem
+from .._core.result import Status
+from .._core.trace import Trace
+from .._numerics.arrays import Vector, norm
+from .._solve import solve
+from ..functions import L1
+from ..operators import Affine
+from ..sets import Ball, Box, ConvexSet
+from ._checker import Terms
+from ._claims import Claim
+from ._record import Record
+from ._symbols import Entry, Expression, Root
+
+_AGREEMENT = 1e-9
+
+
+class Plan(NamedTuple):
+    """A kind of problem. The plans differ in all that code might find out about one."""
+
+    n: int
+    affine: bool
+    shape: str
+
+    def __str__(self) -> str:
+        return f"{'an affine' if self.affine else 'a nonlinear'} problem in dimension {self.n}"
+
+
+PLANS = (
+    Plan(2, affine=False, shape="box"),
+    Plan(1, affine=True, shape="space"),
+    Plan(3, affine=True, shape="ball"),
+    Plan(10_080, affine=False, shape="box"),
+)
+
+
+class Replay:
+    """A real problem, and the value that each unknown of a record takes on it."""
+
+    def __init__(self, record: Record, plan: Plan, has_g: bool) -> None:
+        n, rng, unit = plan.n, np.random.default_rng(0), float(record.units()[0])
+        p = self._p = rng.uniform(-0.3, 0.3, n)
+        C: ConvexSet | None = None
+        push = np.zeros(n)
+        if record.over != "space" and plan.shape == "box":
+            # Two thirds of the bounds are active at p, so that F(p) is as general as F(x).
+            C, push = Box(-0.5, 0.5), rng.uniform(0.1, 0.2, n) * np.resize([1, -1, 0], n)
+            p[push != 0] = -0.5 * np.sign(push[push != 0])
+        elif record.over != "space" and plan.shape == "ball":
+            C = Ball(0, 1.2 * norm(p))
+        g = L1(0.1 * unit * (record.over == "mixed"), p) if has_g else None
+
+        def F(x: Vector) -> Vector:
+            return unit * (push + 0.3 * np.tanh(x - p) + 0.1 * np.tanh(np.roll(x - p, 1)))
+
+        if plan.affine:
+            M = unit * (0.3 * np.eye(n) + 0.1 * np.roll(np.eye(n), 1, axis=0))
+            problem = Problem(Affine(M, unit * push - M @ p), C, g, lambda x: M)
+        else:
+            problem = Problem(F, C, g)
+        self._problem = problem
+        self._vectors = [p]
+        for kind, argument, step in record.vectors[1:]:
+            x = self._vector(argument)
+            if kind == "free":
+                x = rng.uniform(-1, 1, n)
+                inside = ((len(self._vectors), 1),) in record.members
+                self._vectors.append(problem.C.project(x) if inside else x)
+            elif kind == "subgradient":
+                self._vectors.append(g.subgradient(x) if g else np.zeros(n))
+            else:
+                self._vectors.append(problem.F(x) if kind == "F" else problem.prox(x, float(step)))
+        self._numbers = [
+            1.0 if kind != "g" else g(self._vector(x)) if g else 0.0
+            for kind, x, _ in record.numbers
+        ]
+
+    def run(self, method: Method, start: Terms, steps: int, claim: Claim | None) -> list[Vector]:
+        x0 = self._vector(start)
+        result = solve(self._problem, x0, method, tol=None, max_iter=steps, trace=True)
+        if result.status == Status.DIVERGED:
+            raise ValueError(
+                f"the method's iterates grow too fast to be followed for {steps} steps"
+            )
+        assert result.trace is not None
+        with np.errstate(all="ignore"):
+            sides = claim(result.trace, self._p.copy(), self._problem) if claim else []
+        return [result.trace.x, *sides]
+
+    def agrees(self, trace: Trace, sides: list[Vector], numerical: list[Vector]) -> bool:
+        """Whether the symbolic iterates and sides have the values that `run` returned."""
+        symbols = [trace.x.items[:, 0], *sides]
+        if [len(part) for part in symbols] != [len(part) for part in numerical]:
+            return False
+        for symbol, number in zip(
+            [symbol for part in symbols for symbol in part],
+            [row for part in numerical for row in part],
+            strict=True,
+        ):
+            value, size = self._value(symbol)
+            number = number**2 if isinstance(symbol, Root) else number
+            if not np.linalg.norm(value - number) <= _AGREEMENT * size:
+                return False
+        return True
+
+    def _value(self, symbol: Any) -> tuple[Any, float]:
+        """A symbol's value, and the size of the terms that cancel in it."""
+        if isinstance(symbol, Entry):
+            return self._vector(symbol.terms), self._size(symbol.terms) + norm(self._p)
+        if not isinstance(symbol, Expression | Root):
+            return float(symbol), abs(float(symbol))
+        form = symbol.squared if isinstance(symbol, Root) else symbol.form
+        value = size = 0.0
+        for c, a, b in form.products:
+            value += float(c) * (self._vector(a) @ self._vector(b))
+            size += (
+                abs(float(c)) * (self._size(a) + norm(self._p)) * (self._size(b) + norm(self._p))
+            )
+        numbers = [float(c) * self._numbers[i] for i, c in form.numbers]
+        return value + sum(numbers), size + sum(map(abs, numbers))
+
+    def _vector(self, terms: Terms) -> Vector:
+        return sum((float(c) * self._vectors[i] for i, c in terms), np.zeros(self._p.size))
+
+    def _size(self, terms: Terms) -> float:
+        return sum(abs(float(c)) * norm(self._vectors[i]) for i, c in terms)
