@@ -35,6 +35,11 @@ sphinx:
     myst_heading_anchors: 3
     # Equations are numbered by page, so that a downloaded notebook has the same numbers.
     math_numfig: false
+    mathjax3_config:
+      # A formula is text, and no stop for the Tab key.
+      options: {menuOptions: {settings: {inTabOrder: false}}}
+      # A fixed size, since MathJax cannot measure the font inside a closed fold.
+      chtml: {matchFontHeight: false, scale: 1.1}
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     default_role: code

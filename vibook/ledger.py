@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from .claims import CITED, UNJUDGED, VERDICTS, register
+from .claims import CITED, CORRECTED, FALSE, UNJUDGED, VERDICTS, register
 from .notebooks import Notebook, records
 
 Record = dict[str, str]
@@ -12,7 +12,7 @@ GROUNDS = ("proved in the text", "certified", "checked on runs")
 
 def gather(executed: Mapping[str, Notebook], kind: str) -> list[Record]:
     return [
-        record | {"link": f"{page.removeprefix('book/')}.html#{record['anchor']}"}
+        record | {"page": page, "link": f"{page.removeprefix('book/')}.html#{record['anchor']}"}
         for page, notebook in executed.items()
         for record in records(notebook, kind)
     ]
@@ -28,14 +28,43 @@ def verdicts(executed: Mapping[str, Notebook]) -> dict[str, Record]:
     return {record["claim"]: record for record in found}
 
 
+def counterexamples(executed: Mapping[str, Notebook]) -> dict[str, Record]:
+    """The erratum of each claim that fails as printed. Raises if one has none.
+
+    It has the claim's own key, unless the register names another under `errata`.
+    """
+    known, found = {record["erratum"]: record for record in gather(executed, "erratum")}, {}
+    for key, record in verdicts(executed).items():
+        if record["verdict"] in (CORRECTED, FALSE):
+            paper, _, item = key.partition("/")
+            name = f"{paper}/{register()[paper].get('errata', {}).get(item, item)}"
+            if name not in known:
+                raise ValueError(f"{key} fails as printed, but there is no erratum {name}")
+            found[key] = known[name]
+    return found
+
+
 def totals(executed: Mapping[str, Notebook]) -> str:
-    """A table of how many claims of each paper got each verdict."""
+    """Each paper's title, and how many of its claims got each verdict."""
     counts = Counter((key.split("/")[0], r["verdict"]) for key, r in verdicts(executed).items())
-    names = [entry["name"] for entry in register().values()]
-    rows = [["Verdict", *names], [":--", *[":-:"] * len(names)]]
-    given = [v for v in VERDICTS if any(counts[paper, v] for paper in register())]
-    rows += [[v, *(str(counts[paper, v] or "–") for paper in register())] for v in given]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    lines = []
+    for paper, entry in register().items():
+        badges = [
+            f'<span class="{_badge(verdict)}">{verdict}: {counts[paper, verdict]}</span>'
+            for verdict in VERDICTS
+            if counts[paper, verdict]
+        ]
+        heading = f"[**{entry['title']}**](#ledger-{paper}), by {entry['authors']}"
+        lines += [f"{heading}: {len(entry['claims'])} claims.", " ".join(badges)]
+    return "\n\n".join(lines)
+
+
+def _badge(verdict: str) -> str:
+    return f"badge-verdict verdict-{VERDICTS.index(verdict)}"
+
+
+def _heading(entry: Mapping[str, str]) -> str:
+    return f"## {entry['name']}\n\n*{entry['title']}*, by {entry['authors']}."
 
 
 def grounds(executed: Mapping[str, Notebook]) -> dict[str, dict[str, str]]:
@@ -53,12 +82,14 @@ def grounds(executed: Mapping[str, Notebook]) -> dict[str, dict[str, str]]:
 
 def ledger(executed: Mapping[str, Notebook]) -> str:
     evidence, support, lines = verdicts(executed), grounds(executed), []
+    faults = counterexamples(executed)
     for paper, entry in register().items():
-        lines += [f"\n## {entry['name']}\n", "| Claim | Verdict and evidence |", "| :-- | :-- |"]
+        lines += [f"\n(ledger-{paper})=", _heading(entry), ""]
+        lines += ["| Claim | Verdict and evidence |", "| :-- | :-- |"]
         for item, (label, statement) in entry["claims"].items():
             record = evidence[f"{paper}/{item}"]
-            style = f"badge-verdict verdict-{VERDICTS.index(record['verdict'])}"
-            badge = f'<a class="{style}" href="{record["link"]}">{record["verdict"]}</a>'
+            verdict, target = record["verdict"], faults.get(f"{paper}/{item}", record)["link"]
+            badge = f'<a class="{_badge(verdict)}" href="{target}">{verdict}</a>'
             # Sphinx resolves a link to a label, and so fails if the proof is not there.
             links = " ".join(
                 f"[{name}]({link})" if link[0] == "#" else f'<a href="{link}">{name}</a>'
@@ -72,7 +103,7 @@ def ledger(executed: Mapping[str, Notebook]) -> str:
 def errata(executed: Mapping[str, Notebook]) -> str:
     found, lines = gather(executed, "erratum"), []
     for paper, entry in register().items():
-        lines.append(f"## {entry['name']}")
+        lines.append(_heading(entry))
         for record in found:
             if record["erratum"].startswith(f"{paper}/"):
                 link = f'<a href="{record["link"]}">The cell that runs this counterexample.</a>'

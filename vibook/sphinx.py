@@ -12,7 +12,8 @@ from docutils import nodes
 from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn
 
-from . import apparatus, export, ledger, notebooks, pdf, sliders, truth
+from . import apparatus, ledger, notebooks, pdf, sliders, truth
+from .apparatus import downloads
 from .notebooks import ROOT, Notebook
 
 _GATHERED = {"totals": ledger.totals, "ledger": ledger.ledger, "errata": ledger.errata}
@@ -70,6 +71,19 @@ def _fill_gathered(app: Any, page: str, source: list[str]) -> None:
     source[0] = re.sub(r"<!-- gathered: (\w+) -->", lambda m: _GATHERED[m[1]](_executed), source[0])
 
 
+def _link_verdicts_to_errata(app: Any, doctree: Any, page: str) -> None:
+    """A verdict's cell cannot know where its erratum is, which may be on another page."""
+    boxes = [n for n in doctree.findall(nodes.raw) if n.astext().startswith('<div class="verdict')]
+    if app.builder.format != "html" or not boxes:
+        return
+    found = ledger.verdicts(_executed)
+    for key, erratum in ledger.counterexamples(_executed).items():
+        for box in (box for box in boxes if f'id="{found[key]["anchor"]}"' in box.astext()):
+            address = app.builder.get_relative_uri(page, erratum["page"]) + f"#{erratum['anchor']}"
+            link = nodes.reference("", "See the counterexample.", refuri=address, internal=True)
+            box.parent[box.parent.index(box) + 1].extend([nodes.Text(" "), link])
+
+
 def _describe_figures(app: Any, doctree: Any, page: str) -> None:
     image = None
     for node in doctree.findall(lambda node: isinstance(node, nodes.image | nodes.raw)):
@@ -92,19 +106,14 @@ def _bind_punctuation(app: Any, doctree: Any, page: str) -> None:
             parent[at : at + 2] = [bound, nodes.Text(after[marks.end() :])]
 
 
-def _offer_download(app: Any, page: str, template: str, context: Any, doctree: Any) -> None:
-    if page not in _executed:
-        return
-    source, name = ROOT / f"{page}.md", page.removeprefix("book/").replace("/", "-")
-    target = f"notebooks/{name}.ipynb"
-    export.write(_executed[page], export.glued(_executed[page]), source, app.outdir / target)
-    link = f'<a href="{context["pathto"](target, 1)}" download>Download this page as a notebook</a>'
-    context["body"] = context["body"].replace("</h1>", f'</h1><p class="download">{link}</p>', 1)
+def _hide_private(app: Any, *described: Any) -> tuple[str | None, str | None]:
+    """A default such as _NOT_GIVEN means nothing to a reader. The docstring says what it is.
 
-
-def _hide_private_defaults(app: Any, *described: Any) -> tuple[str | None, str | None]:
-    """A default such as _NOT_GIVEN means nothing to a reader. The docstring says what it is."""
+    A class with a private argument is made only by the library, so it shows no arguments.
+    """
     *_, signature, returned = described
+    if signature and re.search(r"(\(|, )_\w", signature):
+        return "", returned
     return signature and re.sub(r"=_\w+", "=...", signature), returned
 
 
@@ -120,10 +129,11 @@ def setup(app: Any) -> dict[str, bool]:
     app.connect("env-get-outdated", _reread_everything)
     truth.setup(app, _executed)
     app.connect("source-read", _fill_gathered)
-    app.connect("autodoc-process-signature", _hide_private_defaults)
+    app.connect("autodoc-process-signature", _hide_private)
+    app.connect("doctree-resolved", _link_verdicts_to_errata, priority=600)
     app.connect("doctree-resolved", _describe_figures)
     app.connect("doctree-resolved", _bind_punctuation)
-    app.connect("html-page-context", _offer_download)
+    downloads.setup(app, _executed)
     app.connect("html-page-context", _drop_thebe, priority=900)
     app.add_css_file("book.css")
     for part in (apparatus, pdf, sliders):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from . import api_links, blocks, index, launch
+from . import api_links, blocks, folds, glossary, index, launch, search
 
 
 def setup(app: Any) -> None:
@@ -11,11 +11,19 @@ def setup(app: Any) -> None:
     for step in (index.drop_members, index.add_blocks, index.add_subjects):
         app.connect("doctree-read", step)
     app.connect("doctree-read", api_links.mark_names)
+    app.connect("doctree-read", glossary.add_cross_entries)
     # Sphinx collects the tables of contents at 500.
     app.connect("doctree-read", index.list_in_sidebar, priority=400)
-    app.connect("doctree-resolved", blocks.add_permalinks)
-    app.connect("doctree-resolved", api_links.link_names)
+    for resolved in (search.collect, blocks.add_permalinks, api_links.link_names, folds.convert):
+        app.connect("doctree-resolved", resolved)
+    app.add_node(folds.Tagged, html=(folds.visit, folds.depart))
+    app.connect("config-inited", search.choose_template)
+    # Sphinx decides on MathJax at 500.
+    app.connect("html-page-context", search.load_mathjax, priority=400)
+    app.connect("build-finished", search.write)
     # After the download link, which the buttons follow.
     app.connect("html-page-context", launch.add_buttons, priority=600)
-    app.add_css_file("apparatus.css")
-    app.add_js_file("print.js")
+    for style in ("apparatus.css", "fit.css"):
+        app.add_css_file(style)
+    for script in ("fit.js", "place.js", "print.js"):
+        app.add_js_file(script)

@@ -1,13 +1,17 @@
-// Browsers print no backgrounds, so the dark theme's pale text would fall on white paper.
+// Paper gets the light theme, since browsers print no backgrounds and the dark theme's pale text
+// would fall on white. It also gets the folded proofs, solutions and tables.
 {
   const page = document.documentElement.dataset;
-  let onScreen;
+  let onScreen, opened = [];
   addEventListener("beforeprint", () => {
     onScreen ??= page.theme;
     page.theme = "light";
+    opened.push(...document.querySelectorAll("details:is(.admonition, :has(> .table-scroll)):not([open])"));
+    for (const fold of opened) fold.open = true;
   });
   addEventListener("afterprint", () => {
     page.theme = onScreen ?? page.theme;
-    onScreen = undefined;
+    for (const fold of opened) fold.open = false;
+    [onScreen, opened] = [undefined, []];
   });
 }

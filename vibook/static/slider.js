@@ -13,6 +13,7 @@ for (const figure of document.querySelectorAll(".vi-slider:not(.live)")) {
   const input = add(label, "input", { type: "range", max: frames.length - 1, value: start });
   const reading = add(player, "p", { className: "reading" });
   input.setAttribute("aria-label", name);
+  input.autocomplete = "off"; // After Back, a browser would move the handle and not the figure.
 
   const show = () => {
     const frame = frames[input.value];

@@ -1,0 +1,110 @@
+// Searches the passages that vibook.apparatus.search has listed. In their text, a formula's TeX
+// stands between the characters 1 and 2.
+{
+  const FORMULA = /(\x01[^\x02]*\x02)/;
+  const WORD = /(\d+(?:\.\d+)+|[\p{L}\p{M}\p{N}_]+(?:['’]s\b)?)/u;
+  const SMALL_WORDS = new Set("a an and for in is of on or the to what".split(" "));
+  const EXCERPT_LENGTH = 260, FIRST_RESULTS = 40;
+
+  // Without case, accents, a possessive or a plural, so that "Fejer" finds "Fejér's".
+  const stem = word => word.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase()
+    .replace(/['’]s$/, "").replace(/(?<=\p{L}{2})ies$/u, "y").replace(/(?<=\p{L}{2}[^s])s$/u, "");
+  const wordsOf = text => text.replace(new RegExp(FORMULA, "g"), " ").match(new RegExp(WORD, "gu")) ?? [];
+  const stems = new Map();
+  const stemOf = word => stems.get(word) ?? stems.set(word, stem(word)).get(word);
+  // Spaces on both sides let `includes` find whole words and phrases.
+  const spaced = text => ` ${wordsOf(text).map(stemOf).join(" ")} `;
+
+  const passages = searchPassages.map(passage => {
+    const names = passage.names.map(spaced);
+    return { passage, names, title: names.join(""), page: spaced(passage.page), body: spaced(passage.text) };
+  });
+
+  // The words that a passage must have, as they are sought in spaced text. One of three letters or
+  // more also finds those that begin with it, and a number finds only itself.
+  const soughtIn = query => {
+    const typed = wordsOf(query).map(stemOf), telling = typed.filter(word => !SMALL_WORDS.has(word));
+    return (telling.length ? telling : typed).map(word => (word.length > 2 && !/\d$/.test(word) ? ` ${word}` : ` ${word} `));
+  };
+
+  // The results in the order of their ranks, and within a rank by a score that prefers the query's
+  // words in a title, and in the query's order.
+  window.searchBook = query => {
+    const sought = soughtIn(query), typed = wordsOf(query).map(stemOf), phrase = spaced(query);
+    const pairs = typed.slice(1).map((word, at) => ` ${typed[at]} ${word} `);
+    const judge = ({ passage, names, title, page, body }) => {
+      const isTerm = passage.kind === "term", isNamed = names.includes(phrase);
+      const rank = [
+        isTerm && isNamed,
+        passage.kind === "object" && passage.names.includes(query) && /[A-Z0-9._]/.test(query.slice(1)),
+        isTerm && sought.every(word => title.includes(`${word.trimEnd()} `)),
+        isNamed,
+        true,
+      ].indexOf(true);
+      let score = 3 * isTerm + 4 * (passage.kind === "section") - title.length / 30;
+      for (const word of sought) {
+        score += 6 * (title + page).includes(word) + title.includes(word);
+        score += (2 * Math.log(body.split(word).length)) / Math.log10(100 + body.length);
+      }
+      for (const pair of pairs) score += 10 * (title + page).includes(pair) + 2 * body.includes(pair);
+      return { passage, rank, score };
+    };
+    const hasAll = ({ title, page, body }) => sought.every(word => [title, page, body].some(text => text.includes(word)));
+    return sought.length ? passages.filter(hasAll).map(judge).sort((a, b) => a.rank - b.rank || b.score - a.score) : [];
+  };
+
+  const query = (new URLSearchParams(location.search).get("q") ?? "").trim(), sought = soughtIn(query);
+  const isSought = word => sought.some(one => ` ${stemOf(word)} `.includes(one));
+
+  const add = (parent, tag, properties) =>
+    parent.appendChild(Object.assign(document.createElement(tag), properties));
+  const piecesOf = text => text.split(FORMULA).flatMap((part, at) => (at % 2 ? [part] : part.split(WORD)));
+
+  const write = (parent, pieces, marked) => {
+    for (const piece of pieces) {
+      if (piece[0] === "\x01") add(parent, "span", { className: "math", textContent: `\\(${piece.slice(1, -1)}\\)` });
+      else if (WORD.test(piece) && isSought(piece)) marked.add(add(parent, "mark", { textContent: piece }).textContent);
+      else parent.append(piece);
+    }
+  };
+
+  const excerpt = ({ title, text, kind }) => {
+    const pieces = piecesOf(text);
+    if (kind === "term") return pieces;
+    const found = wordsOf(title).some(isSought) ? 0 : pieces.findIndex(piece => piece[0] !== "\x01" && isSought(piece));
+    const start = found > 16 ? found - 16 : 0;
+    let end = start;
+    for (let length = 0; end < pieces.length && length < EXCERPT_LENGTH; end++) length += Math.min(pieces[end].length, 20);
+    return [start ? "… " : "", ...pieces.slice(start, end), end < pieces.length ? " …" : ""];
+  };
+
+  const list = (results, parent) => {
+    for (const { passage } of results) {
+      // The reader's own text, or a "$" in a listing, is not TeX.
+      const item = add(parent, "li", { className: "mathjax_ignore" }), marked = new Set();
+      const link = add(item, "a", { href: passage.link });
+      write(link, piecesOf(passage.title), marked);
+      add(item, "span", { className: "page", textContent: passage.page });
+      write(add(item, "p", { className: "context" }), excerpt(passage), marked);
+      // Sphinx highlights these words on the next page that opens.
+      const words = [...marked].filter(word => word.length > 2).join(" ");
+      link.onclick = () => localStorage.setItem("sphinx_highlight_terms", words);
+    }
+  };
+
+  for (const input of document.querySelectorAll("input[name=q]")) input.value = query;
+  if (query) {
+    const results = searchBook(query);
+    const out = document.getElementById("search-results"), count = results.length;
+    const summary = count ? `${count} ${count > 1 ? "passages have" : "passage has"}` : "No passage has";
+    add(out, "p", { className: "search-summary mathjax_ignore", textContent: `${summary} every word of “${query}”.` });
+    const shown = add(out, "ul", { className: "search" });
+    list(results.slice(0, FIRST_RESULTS), shown);
+    if (count > FIRST_RESULTS) {
+      // A fold, so that Back finds it as it was left.
+      const more = add(out, "details");
+      add(more, "summary", { textContent: `The other ${count - FIRST_RESULTS}` });
+      list(results.slice(FIRST_RESULTS), add(more, "ul", { className: "search" }));
+    }
+  } else document.querySelector("article input[name=q]").focus();
+}
