@@ -1,7 +1,6 @@
 """Timing, peak memory, and the record that each benchmark returns."""
 
 import multiprocessing
-import resource
 import statistics
 import sys
 import time
@@ -10,6 +9,8 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,11 @@ def in_fresh_process(work: Callable[..., Any], *arguments: Any) -> tuple[Any, fl
 
 def _with_peak_memory(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     value = work(*arguments)
+    if sys.platform == "win32":
+        return value, psutil.Process().memory_info().peak_wset / 1e9
     if sys.platform == "darwin":
+        import resource
+
         return value, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
     # On Linux ru_maxrss starts from the parent's peak. VmHWM is this process's own.
     status = Path("/proc/self/status").read_text()
