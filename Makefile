@@ -1,5 +1,6 @@
 PYTHON ?= python3
 RUN := .venv/bin/python -m
+CHECK_PYTHON := $(PYTHON) vibook/_install/backend.py
 # One BLAS thread: the work is spread over notebooks and tests instead.
 export OPENBLAS_NUM_THREADS = 1
 # Without cached bytecode, every notebook would compile SciPy and pandas again.
@@ -40,7 +41,7 @@ clean:
 	rm -rf _build
 
 .venv/pyvenv.cfg:
-	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed; try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	@$(CHECK_PYTHON)
 	$(PYTHON) -m venv .venv
 
 .venv/has-%: pyproject.toml requirements.lock | .venv/pyvenv.cfg
