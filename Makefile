@@ -1,12 +1,13 @@
 PYTHON ?= python3
 RUN := .venv/bin/python -m
+OLDEST := _build/oldest
 CHECK_PYTHON := $(PYTHON) vibook/_install/backend.py
 # One BLAS thread: the work is spread over notebooks and tests instead.
 export OPENBLAS_NUM_THREADS = 1
 # Without cached bytecode, every notebook would compile SciPy and pandas again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: book pdf tex test lint lab baselines bench clean
+.PHONY: book pdf tex test test-oldest lint lab baselines bench clean
 
 book: .venv/has-book
 	.venv/bin/jupyter-book build . --warningiserror --keep-going
@@ -20,6 +21,16 @@ tex:
 
 test: lint book
 	$(RUN) pytest --nbval --nbval-current-env -n 2 --dist loadfile
+
+# Only wheels, so a later Python gets the oldest versions that were built for it. pylatexenc's
+# floor has no wheel, and is pure Python.
+test-oldest:
+	@$(CHECK_PYTHON)
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python -m pip install --quiet uv
+	$(OLDEST)/bin/uv pip install --python $(OLDEST) --resolution lowest-direct \
+		--only-binary :all: --no-binary pylatexenc --editable '.[test-library]'
+	$(OLDEST)/bin/python -m pytest tests/library $(ARGS)
 
 lint: .venv/has-test
 	$(RUN) ruff check .

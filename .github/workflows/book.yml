@@ -39,6 +39,19 @@ jobs:
           if-no-files-found: error
           retention-days: 1
 
+  # On the oldest Python, since the oldest solvers have no wheels for the later ones.
+  oldest:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v7
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.11"
+      - run: make test-oldest
+
   publish:
     if: github.event_name == 'push'
     needs: test
