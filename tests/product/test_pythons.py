@@ -48,8 +48,7 @@ def test_a_python_outside_the_range_is_told_the_range(root, stated, route):
     oldest, newest = stated["OLDEST"][1], stated["NEWEST"][1]
     assert gets_through(oldest) and gets_through(newest) and gets_through(newest + 1, "1")
     assert not gets_through(oldest - 1) and not gets_through(oldest - 1, "1")
-    # A plain `pip install .` is not held to the pins.
-    assert gets_through(newest + 1) == (route == "wheel")
+    assert not gets_through(newest + 1)
 
 
 def test_the_configuration_agrees_with_the_range(root, stated):

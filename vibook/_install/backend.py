@@ -13,7 +13,7 @@ OLDEST, NEWEST = (3, 11), (3, 14)
 RANGE = "Python {}.{} to {}.{}".format(*OLDEST, *NEWEST)
 
 
-def _check(*, pinned: bool) -> None:
+def _check() -> None:
     version = sys.version_info[:2]
     advice = (
         f"error: this is Python {version[0]}.{version[1]}, and vi-compendium needs {RANGE}.\n"
@@ -22,21 +22,11 @@ def _check(*, pinned: bool) -> None:
     )
     if version < OLDEST:
         sys.exit(advice)
-    if pinned and version > NEWEST and not os.environ.get("VI_COMPILE_SOLVERS"):
+    if version > NEWEST and not os.environ.get("VI_COMPILE_SOLVERS"):
         sys.exit(
-            f"{advice}\nThe pinned solvers have no wheels for this Python. "
+            f"{advice}\nThe solvers had no wheels for this Python when they were pinned. "
             "To let pip compile them, set VI_COMPILE_SOLVERS=1."
         )
-
-
-def get_requires_for_build_editable(config_settings: Any = None) -> Any:
-    """pip calls this before it fetches any dependency.
-
-    The routes that use the pins all install in editable mode. Other installations may take later
-    solvers, so neither this check nor `requires-python` refuses them a later Python.
-    """
-    _check(pinned=True)
-    return __getattr__("get_requires_for_build_editable")(config_settings)
 
 
 def __getattr__(hook: str) -> Any:
@@ -45,4 +35,5 @@ def __getattr__(hook: str) -> Any:
     return getattr(build_meta, hook)
 
 
-_check(pinned=__name__ == "__main__")
+# pip loads the backend before it fetches any dependency.
+_check()
