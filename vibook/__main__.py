@@ -95,10 +95,8 @@ def _export() -> None:
             ".ipynb"
         )
         if not target.exists():
-            # A new page has no baseline yet, and so no numbers for its prose.
-            has_run = baselines.path_of(source).exists()
-            values = export.glued(baselines.read(source)) if has_run else {}
-            export.write(notebooks.read(source), values, source, target)
+            notebook = baselines.with_outputs(source)
+            export.write(notebook, export.glued(notebook), source, target)
             written += 1
     print(f"Wrote {written} notebooks, and kept {len(sources) - written} that were there.")
     print("The chapters are in notebooks/. Delete a file there to get a fresh copy.")

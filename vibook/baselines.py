@@ -5,6 +5,7 @@ from pathlib import Path
 import nbformat
 from nbformat.v4 import new_code_cell, new_notebook
 
+from . import notebooks
 from .notebooks import ROOT, Notebook, execute_all, page_name, sources
 
 FOLDER = ROOT / "tests" / "baselines"
@@ -16,6 +17,17 @@ def path_of(source: Path) -> Path:
 
 def read(source: Path) -> Notebook:
     return nbformat.read(path_of(source), as_version=4)
+
+
+def with_outputs(source: Path) -> Notebook:
+    """The page, not run, with the stored outputs of each cell that has some."""
+    notebook = notebooks.read(source)
+    stored = read(source).cells if path_of(source).exists() else []
+    for cell in notebook.cells:
+        if twin := next((other for other in stored if other.source == cell.source), None):
+            cell.outputs = twin.outputs
+            stored.remove(twin)
+    return notebook
 
 
 def refresh(chosen: list[Path]) -> None:

@@ -7,7 +7,7 @@ from IPython.display import display
 
 from vilib.proofs import Verdict
 
-from .claims import one_line, register, show
+from .claims import one_line, register, show, withhold
 
 
 def certify(
@@ -31,14 +31,14 @@ def certify(
         raise ValueError(f"{key}: a certificate needs an inequality, and a control")
     for name, verdict in proved.items():
         if verdict.proof is None or not verdict.proof.verify():
-            raise AssertionError(f"{key}: {name} is {verdict}")
+            return withhold(f"{key}: {name} is {verdict}")
     for name, verdict in overstated.items():
         if verdict or not verdict.margin < -1e-7:
-            raise AssertionError(f"{key}: this control should fail, but it holds: {name}")
+            return withhold(f"{key}: this control should fail, but it holds: {name}")
     folds = {f"The proof of {name}": str(verdict.proof) for name, verdict in proved.items()}
     for name, verdict in (refuted or {}).items():
         if verdict.counterexample is None:
-            raise AssertionError(f"{key}: {name} is {verdict}")
+            return withhold(f"{key}: {name} is {verdict}")
         folds[f"The counterexample found to {name}"] = f"{verdict}\n{verdict.counterexample}"
 
     paper, _, item = key.partition("/")

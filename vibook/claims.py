@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from IPython import get_ipython
 from IPython.display import display
 
 from vilib import datasets
@@ -41,7 +42,7 @@ def claim(
     """Judge a statement from whether it held as `printed` and, failing that, once `corrected`.
 
     Each is a check, a truth value, or a list of them. So is each control, which shows that the
-    verdict could have gone the other way. A control that holds is an error.
+    verdict could have gone the other way. If a control holds, there is no verdict.
 
     Args:
         key: The claim's row in the ledger.
@@ -55,7 +56,7 @@ def claim(
     controls = {**(broken or {}), **(overstated or {})}
     for name, evidence in controls.items():
         if all_hold(evidence):
-            raise AssertionError(f"{key}: this control should fail, but it holds: {name}")
+            return withhold(f"{key}: this control should fail, but it holds: {name}")
     verdict = HOLDS if as_printed else CORRECTED if once_corrected else FALSE
     _record(key, verdict, note, "; ".join(controls))
 
@@ -94,12 +95,12 @@ def erratum(
     the paper's hypotheses to its numerical evidence, or to None where the sentence is the proof.
     """
     if not all_hold(shown):
-        raise AssertionError(f"the counterexample does not show the error: {title}")
+        return withhold(f"the counterexample does not show the error: {title}")
     if kind not in (None, *KINDS):
         raise ValueError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
     for hypothesis, evidence in (hypotheses or {}).items():
         if evidence is not None and not all_hold(evidence):
-            raise AssertionError(f"the counterexample breaks a hypothesis: {hypothesis}")
+            return withhold(f"the counterexample breaks a hypothesis: {one_line(hypothesis)}")
     met = "\n".join(f"- {one_line(hypothesis)}" for hypothesis in hypotheses or {})
     parts = [
         f"**The paper's claim.** {one_line(statement)}",
@@ -111,6 +112,20 @@ def erratum(
     body, anchor = "\n\n".join(parts), f"erratum-{key.replace('/', '-')}"
     record = {"erratum": key, "title": title, "kind": kind or "", "body": body, "anchor": anchor}
     show("erratum", f"**Erratum{f' ({kind})' if kind else ''}: {title}**\n\n{body}", record)
+
+
+def withhold(reason: str) -> None:
+    """Say why this run does not establish a result, in place of the result.
+
+    The book does not build with such a notice. Outside a notebook, where nothing would show it,
+    this raises an AssertionError.
+    """
+    if get_ipython() is None:
+        raise AssertionError(reason)
+    text = f"**Not established in this run.** The reason: {reason}"
+    box = f'<div class="alert alert-warning">\n\n{text}\n\n</div>'
+    record = {"withheld": reason}
+    display({"text/markdown": box, "text/plain": text}, raw=True, metadata={"vibook": record})
 
 
 def one_line(text: str) -> str:

@@ -19,7 +19,7 @@ from vilib.errors import ParameterWarning
 from vilib.plotting import STYLE, plain
 from vilib.study import to_csv
 
-from .claims import all_hold
+from .claims import all_hold, withhold
 from .live import NOT_SO
 from .live import glue as glue  # Its first home.
 
@@ -35,6 +35,12 @@ def setup() -> None:
     plt.rcParams.update(STYLE)
     np.set_printoptions(precision=4, suppress=True)
     warnings.simplefilter("ignore", ParameterWarning)
+    warnings.formatwarning = _without_the_file  # type: ignore[assignment]
+
+
+def _without_the_file(message: Any, category: type, *_: Any, **__: Any) -> str:
+    """A cell's file is named after the kernel's process, so nbval would never see it twice."""
+    return f"{category.__name__}: {message}\n"
 
 
 def figure(caption: str, *, holds: Any = True) -> None:
@@ -122,10 +128,10 @@ def slack_plots(*rows: tuple[Check, Check, str]) -> None:
     _, axes = plt.subplots(len(rows), 2, figsize=(5.6, 2.4 * len(rows)), squeeze=False)
     for (check, control, broken), (left, right) in zip(rows, axes, strict=True):
         if control.holds:
-            raise AssertionError(f"{control.name} should fail when {broken}, but it holds")
+            withhold(f"{control.name} should fail when {broken}, but it holds")
         check.plot(left).set(title=fill(plain(check.name), _TITLE_WIDTH))
         control.plot(right).set(title=fill(f"Control: {broken}", _TITLE_WIDTH), ylabel="")
-        print(f"{check}\n  control ({broken}): fails")
+        print(f"{check}\n  control ({broken}): {'holds' if control.holds else 'fails'}")
     names = "; ".join(check.name for check, _, _ in rows)
     legend = "Left: the hypotheses hold. Right: one is broken. Crosses mark violations."
     figure(f"Slack of {names}. {legend}")

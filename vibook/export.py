@@ -1,4 +1,4 @@
-"""Notebooks for Jupyter, where the book's MyST roles and directives would show as raw text."""
+"""Notebooks to work in: for Jupyter, papermill and nbval, with none of the book's machinery."""
 
 import ast
 import copy
@@ -6,15 +6,32 @@ import re
 from pathlib import Path
 
 import nbformat
+from nbformat.v4 import new_code_cell, new_markdown_cell
 
-from . import citations, live, repository
+from . import citations, live, parameters, passages, plain, repository, volatile
 from .notebooks import ROOT, Notebook, outputs
 
-_DIRECTIVE = re.compile(
-    r"^(`{3,})\{([\w-]+)\} *(.*)\n((?::[\w-]+:.*\n)*)([\s\S]*?)^\1$", re.MULTILINE
+_ON_RESULTS = (
+    "*The text gives the results of the run that it was written from. If yours differ, a folded "
+    "cell shows how the passage now reads, with any sentence that no longer holds struck out.*"
 )
-_EQUATION_LABEL = re.compile(r"\$\$ *\(([\w-]+)\)$", re.MULTILINE)
-_HEADING = re.compile(r"(?:\A|(?<=\n\n))(#{1,6} .*)$", re.MULTILINE)
+_ON_COLAB = """# On Colab, this installs the project.
+import sys
+
+if "google.colab" in sys.modules:
+    from importlib.metadata import version
+
+    # The kernel is running on these, so they keep their versions.
+    kernel = "ipykernel", "ipython", "jupyter-client", "pyzmq", "tornado", "traitlets"
+    kept = " ".join(f"{name}=={version(name)}" for name in kernel)
+"""
+_FOLDED_CODE = {"hide-input", "remove-input", "hide-cell", "remove-cell"}
+_FOLDED_OUTPUT = {"hide-output", "remove-output", "hide-cell", "remove-cell"}
+#: JupyterLab shows the first line of a folded cell, which could give away an exercise.
+_FIRST_LINES = {
+    "hide-cell": "# Folded, with its output. Click to open it.\n",
+    "remove-cell": "# Gives the text its results.\n",
+}
 
 
 def glued(executed: Notebook) -> dict[str, str]:
@@ -32,95 +49,63 @@ def _unquoted(text: str) -> str:
 def write(notebook: Notebook, values: dict[str, str], source: Path, target: Path) -> None:
     """Save a notebook with its prose in plain Markdown, and the glued `values` filled in.
 
-    A passage that depends on a result becomes a cell, so that it follows a later run.
+    The notebook may be one that this function wrote. The outputs of a cell that has not run serve
+    only to tell which values it computes, and are not saved.
     """
     notebook = copy.deepcopy(notebook)
+    notebook.cells = passages.restored(volatile.restored(notebook.cells))
     prose = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
-    page = "\n".join(cell.source for cell in prose)
-    equations = {label: number for number, label in enumerate(_EQUATION_LABEL.findall(page), 1)}
-    for cell in prose:
-        cell.source = _plain(_numbered(cell.source, equations), source.parent)
-    is_page = source.resolve().is_relative_to(ROOT / "book")
-    opening = _what_to_install(notebook) if is_page else []
-    notebook.cells = opening + [part for cell in notebook.cells for part in _parts(cell, values)]
-    if works := citations.reference_list(page):
-        notebook.cells.append(nbformat.v4.new_markdown_cell(works, id="references"))
+    texts = [cell.source for cell in prose]
+    for cell, text in zip(prose, plain.markdown(texts, source.parent), strict=True):
+        cell.source = text
+    opening = []
+    if source.resolve().is_relative_to(ROOT / "book"):
+        opening = _what_to_install(notebook)
+        parameters.add_reader(notebook)
+    if any(map(live.is_live, texts)) and _ON_RESULTS not in texts:
+        opening.append(new_markdown_cell(_ON_RESULTS, id="on-results"))
+    notebook.cells = opening + volatile.exempted(passages.written(notebook.cells, values))
+    if works := citations.reference_list("\n".join(texts)):
+        notebook.cells.append(new_markdown_cell(works, id="references"))
+    notebook.cells = [c for c in notebook.cells if c.cell_type != "markdown" or c.source.strip()]
     for cell in notebook.cells:
-        if "hide-input" in cell.metadata.get("tags", []):
-            cell.metadata.setdefault("jupyter", {})["source_hidden"] = True
+        if cell.cell_type == "code":
+            cell.outputs = [] if cell.execution_count is None else cell.outputs
+            _fold(cell)
     target.parent.mkdir(parents=True, exist_ok=True)
     nbformat.write(notebook, target)
 
 
+def _fold(cell: Notebook) -> None:
+    """Fold in Jupyter what the book folds or leaves out."""
+    tags = set(cell.metadata.get("tags", []))
+    if tags & _FOLDED_CODE:
+        cell.metadata.setdefault("jupyter", {})["source_hidden"] = True
+    # A fold around glued values, which are unseen anyway, would only add a bar to the page.
+    is_unseen = [("scrapbook" in output.get("metadata", {})) for output in cell.outputs]
+    if tags & _FOLDED_OUTPUT and not all(is_unseen):
+        cell.metadata.setdefault("jupyter", {})["outputs_hidden"] = True
+        cell.metadata["collapsed"] = True
+    for tag, line in _FIRST_LINES.items():
+        if tag in tags and not cell.source.startswith((line, "%%")):
+            cell.source = line + cell.source
+
+
 def _what_to_install(notebook: Notebook) -> list[Notebook]:
     code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
-    extra = "[book]" if re.search(r"vibook|matplotlib|pandas|\bstudy\b", code) else ""
+    # vibook.holds needs nothing but a kernel.
+    needs_more = re.search(r"import vibook|matplotlib|pandas|\bstudy\b", code)
+    extra = "[book]" if needs_more or parameters.declared(notebook) else ""
     if (home := repository.published()) is None:
         text = (
             "*To run this notebook, install the project that it comes from: in a clone of it, run* "
             f'`pip install ".{extra}"`.'
         )
-        return [nbformat.v4.new_markdown_cell(text, id="install")]
+        return [new_markdown_cell(text, id="install")]
     install = f'pip install "vi-compendium{extra} @ git+{home.url}@{home.branch}"'
     text = f"*To run this notebook, first run* `{install}`. *On Colab, the next cell does that.*"
-    command = f'import sys\n\nif "google.colab" in sys.modules:\n    %{install} --quiet'
+    command, tags = f"{_ON_COLAB}    %{install} {{kept}} --quiet", ["hide-input"]
     return [
-        nbformat.v4.new_markdown_cell(text, id="install"),
-        nbformat.v4.new_code_cell(command, id="install-on-colab"),
+        new_markdown_cell(text, id="install"),
+        new_code_cell(command, id="install-on-colab", metadata={"tags": tags}),
     ]
-
-
-def _parts(cell: Notebook, values: dict[str, str]) -> list[Notebook]:
-    """A cell as it is or, if its prose is live, split so that its headings stay Markdown."""
-    if cell.cell_type != "markdown" or not live.is_live(cell.source):
-        return [cell]
-    parts = []
-    for number, text in enumerate(filter(None, map(str.strip, _HEADING.split(cell.source)))):
-        name = f"{cell.id}-{number}"
-        if not live.is_live(text):
-            parts.append(nbformat.v4.new_markdown_cell(text, id=name))
-            continue
-        is_raw = '"""' not in text
-        literal = f'r"""\n{text}\n"""' if is_raw else repr(text)
-        output = nbformat.v4.new_output("display_data", live.bundle(text, values))
-        code = f"import vibook\n\nvibook.prose({literal})"
-        metadata = {"tags": ["hide-input"]}
-        parts.append(nbformat.v4.new_code_cell(code, id=name, outputs=[output], metadata=metadata))
-    return parts
-
-
-def _numbered(text: str, equations: dict[str, int]) -> str:
-    text = _EQUATION_LABEL.sub(lambda match: rf"\tag{{{equations[match[1]]}}}$$", text)
-    return re.sub(r"\{eq\}`([\w-]+)`", lambda match: f"({equations.get(match[1], match[1])})", text)
-
-
-def _plain(text: str, folder: Path) -> str:
-    def directive(match: re.Match[str]) -> str:
-        _, name, argument, options, body = match.groups()
-        if name == "literalinclude":
-            return _listing(folder / argument, options.partition(":pyobject:")[2].split()[:1])
-        if "dropdown" in options:
-            return f"<details><summary>{argument}</summary>\n\n{body.strip()}\n\n</details>"
-        # Quoting with ">" would put that sign inside displayed formulas.
-        return f"<blockquote>\n\n**{argument or name.title()}**\n\n{body.strip()}\n\n</blockquote>"
-
-    # Links to other pages would be dead outside the book.
-    text = re.sub(r"\[((?:[^][]|\[[^][]*\])+)\]\((?:[\w./-]+\.md|#)[\w#-]*\)", r"\1", text)
-    text = re.sub(r"^\([\w-]+\)=\n", "", text, flags=re.MULTILINE)
-    return _DIRECTIVE.sub(directive, citations.spelled_out(text))
-
-
-def _listing(file: Path, names: list[str]) -> str:
-    """The code of the named object in a file, or with no name all of it."""
-    if not file.exists():
-        return f"See the source of `{names[0]}` in vilib." if names else f"See `{file.name}`."
-    code = file.read_text(encoding="utf-8")
-    if not names:
-        return f"```\n{code.rstrip()}\n```"
-    node: ast.AST = ast.parse(code)
-    for part in names[0].split("."):
-        found = [n for n in ast.iter_child_nodes(node) if getattr(n, "name", None) == part]
-        if not found:
-            raise ValueError(f"the page lists {names[0]}, which {file} does not define")
-        node = found[0]
-    return f"```python\n{ast.get_source_segment(code, node, padded=True)}\n```"

@@ -1,8 +1,7 @@
 """Prose that follows the computation: its numbers, and the sentences that depend on a result.
 
-A page writes a number as {glue:text}`name`, and such a sentence as [[name: the sentence]]. In a
-downloaded notebook each passage with either is the output of a cell, which is redrawn whenever a
-value changes, even one that a later cell computes.
+A page writes a number as {glue:text}`name`, and such a sentence as [[name: the sentence]]. A
+downloaded notebook has each passage with either as Markdown, and a cell that calls `prose` on it.
 """
 
 import re
@@ -19,6 +18,7 @@ SENTENCE = re.compile(r"\[\[(\w+): (.+?)\]\](?!\])", re.DOTALL)
 #: Conditions are glued too, under this prefix, so that nbval compares them.
 CONDITION = "holds:"
 NOT_SO = "Not so in this run."
+_UNSEEN = "application/papermill.record/"
 
 _values: dict[str, str] = {}
 _passages: dict[str, Any] = {}
@@ -44,12 +44,35 @@ def holds(**conditions: Any) -> None:
     _publish({CONDITION + name: str(all_hold(truth)) for name, truth in conditions.items()})
 
 
-def prose(text: str) -> None:
-    """Show a passage of Markdown with this run's numbers, and keep it up to date."""
-    _passages[text] = display(bundle(text, _values), raw=True, display_id=True)
+def prose(text: str, *, written: Mapping[str, str] | None = None) -> None:
+    """Show a passage of Markdown with this run's numbers.
+
+    `written` has the values with which the notebook's text already gives the passage. Then
+    nothing is shown if this run agrees with them. Without it, the passage is always shown, and
+    is redrawn when a later cell changes a value.
+    """
+    if written is None:
+        _passages[text] = display(bundle(text, _values), raw=True, display_id=True)
+        return
+    text = text.strip()
+    if missing := [name for name in written if name not in _values]:
+        listed = ", ".join(f"`{name.removeprefix(CONDITION)}`" for name in missing)
+        shown = f"**Not checked:** no cell of this run has given the text its result for {listed}."
+    elif (now := filled(text, _values)) != filled(text, written):
+        shown = f"**In this run, a passage above should read:**\n\n{now}"
+    else:
+        return
+    box = f'<div class="alert alert-warning">\n\n{shown}\n\n</div>'
+    display({"text/markdown": box, "text/plain": shown}, raw=True)
 
 
 def bundle(text: str, values: Mapping[str, str]) -> dict[str, str]:
+    return dict.fromkeys(("text/markdown", "text/plain"), filled(text, values))
+
+
+def filled(text: str, values: Mapping[str, str]) -> str:
+    """The passage with these numbers, and with the sentences that they make false struck out."""
+
     def sentence(match: re.Match[str]) -> str:
         is_false = values.get(CONDITION + match[1]) == "False"
         return f"<del>{match[2]}</del> **[{NOT_SO}]**" if is_false else match[2]
@@ -57,8 +80,12 @@ def bundle(text: str, values: Mapping[str, str]) -> dict[str, str]:
     def number(match: re.Match[str]) -> str:
         return re.sub(r"[\\`*_$&<>\[\]|~]", lambda m: f"&#{ord(m[0])};", values.get(match[1], "…"))
 
-    filled = NUMBER.sub(number, SENTENCE.sub(sentence, text))
-    return {"text/markdown": filled, "text/plain": filled}
+    return NUMBER.sub(number, SENTENCE.sub(sentence, text))
+
+
+def names(text: str) -> list[str]:
+    """The names of the values on which a passage depends."""
+    return NUMBER.findall(text) + [CONDITION + name for name, _ in SENTENCE.findall(text)]
 
 
 def is_live(text: str) -> bool:
@@ -66,10 +93,10 @@ def is_live(text: str) -> bool:
 
 
 def _publish(texts: dict[str, str]) -> None:
-    from myst_nb import glue as glue_one
-
     for name, text in texts.items():
-        glue_one(name, text, False)
+        # This is what myst_nb.glue stores. Importing that would load Sphinx.
+        scrap = {"name": name, "mime_prefix": _UNSEEN}
+        display({_UNSEEN + "text/plain": repr(text)}, raw=True, metadata={"scrapbook": scrap})
     before = dict(_values)
     _values.update(texts)
     for passage, handle in _passages.items():

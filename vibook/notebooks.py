@@ -16,7 +16,7 @@ import papermill
 import yaml
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
 
-from .parameters import declared, inject
+from .parameters import declared, inject, refuse_unknown
 
 ROOT = Path(__file__).resolve().parents[1]
 Notebook = Any
@@ -65,11 +65,7 @@ def defaults(notebook: Notebook) -> dict[str, Any]:
 def checked_parameters(notebook: Notebook, given: Mapping[str, Any]) -> dict[str, Any]:
     """The overrides, refusing an unknown name, of which papermill only warns, or a wrong type."""
     known = declared(notebook)
-    for name in given:
-        if name not in known:
-            raise ValueError(
-                f"unknown parameter {name!r}; this notebook has: {', '.join(known) or 'none'}"
-            )
+    refuse_unknown(given, known)
     return {name: known[name].value(value, name) for name, value in given.items()}
 
 

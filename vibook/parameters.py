@@ -7,12 +7,13 @@ with a second equals sign. Python's own parser reads it here.
 import ast
 import copy
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from IPython import get_ipython
 from IPython.core.inputtransformer2 import TransformerManager
 from nbformat.v4 import new_code_cell
 
@@ -20,6 +21,7 @@ from . import values
 from .values import Typed
 
 _INJECTED = "injected-parameters"
+_PLAIN = (str, int, float, list, tuple, dict, type(None))
 _SAMPLES = {"str": "", "Path": Path(), "bool": False, "int": 0, "float": 0.0, "dict": {}}
 _COLLECTIONS = {"list": list, "tuple": tuple, "set": set, "sequence": list}
 _BRANCHING = (ast.If, ast.Try, ast.ExceptHandler, ast.With)
@@ -38,6 +40,8 @@ class Parameter:
     optional: bool = False
     #: The only values allowed, if the annotation is a `Literal`.
     choices: tuple[Any, ...] = ()
+    #: The annotated types within a collection: of every item, of each place, or of keys and values.
+    items: list["Parameter"] = field(default_factory=list)
 
     def value(self, given: Any, name: str) -> Any:
         """The value to assign. It stays `Typed` if the kernel has to read it."""
@@ -46,31 +50,103 @@ class Parameter:
         if self.choices:
             return values.one_of(self.choices, given, name)
         first, *others = self.samples
-        if others and isinstance(given, Typed):
-            return values.like_one_of(self.samples, given, name)
-        return given if others or isinstance(first, Computed) else values.like(first, given, name)
+        if isinstance(first, Computed):
+            return given
+        if others:
+            return self._with_items(values.like_one_of(self.samples, given, name), name)
+        return self._with_items(values.like(first, given, name), name)
+
+    def _with_items(self, value: Any, name: str) -> Any:
+        if isinstance(value, dict) and len(self.items) == 2:
+            keys, items = self.items
+            return {
+                _read(keys, key, f"each key of {name}"): _read(items, item, f"{name}[{key!r}]")
+                for key, item in value.items()
+            }
+        if not self.items or not isinstance(value, list | tuple | set):
+            return value
+        kinds = self.items * len(value) if len(self.items) == 1 else self.items
+        if len(kinds) != len(value):
+            raise ValueError(f"{name} must have {len(kinds)} items, but is {value!r}")
+        pairs = zip(kinds, value, strict=True)
+        return type(value)(_read(kind, item, f"each item of {name}") for kind, item in pairs)
+
+
+def _read(parameter: Parameter, given: Any, name: str) -> Any:
+    """The value for one that came through YAML or papermill, which leave much as text."""
+    takes_text = any(sample is None or isinstance(sample, str) for sample in parameter.samples)
+    return parameter.value(Typed(given) if type(given) is str and not takes_text else given, name)
 
 
 def declared(notebook: Any) -> dict[str, Parameter]:
+    cells = filter(_has_parameters, notebook.cells)
+    return _declared([line for cell in cells for line in _statements(cell.source)])
+
+
+def _declared(statements: list[ast.stmt]) -> dict[str, Parameter]:
     found: dict[str, Parameter] = {}
-    hints: dict[str, list[ast.expr]] = {}
-    for cell in filter(_has_parameters, notebook.cells):
-        for name, code, annotation in _assignments(_statements(cell)):
-            try:
-                default = None if code is None else values.evaluate(code)
-            except ValueError:
-                default = Computed(code and ast.unparse(code))
-            if annotation:
-                hints[name] = _alternatives(annotation)
-            types = [hint for hint in hints.get(name, []) if ast.unparse(hint) != "None"]
-            optional = default is None or len(types) < len(hints.get(name, []))
-            samples = [_sample(hint) for hint in types] or [None]
-            # An unknown type or a bare `list` says less than the default does.
-            first, *others = samples
-            if not others and (first is None or (type(first) is type(default) and not first)):
-                samples = [default]
-            found[name] = Parameter(default, samples, optional, _choices(types))
+    hints: dict[str, ast.expr] = {}
+    for name, code, annotation in _assignments(statements):
+        try:
+            default = None if code is None else values.evaluate(code)
+        except ValueError:
+            default = Computed(code and ast.unparse(code))
+        if annotation:
+            hints[name] = annotation
+        found[name] = _parameter(hints.get(name), default)
+        found[name].optional |= default is None
     return found
+
+
+def _parameter(annotation: ast.expr | None, default: Any = None) -> Parameter:
+    hints = _alternatives(annotation) if annotation else []
+    types = [hint for hint in hints if ast.unparse(hint) != "None"]
+    samples = [_sample(hint) for hint in types] or [None]
+    # An unknown type or a bare `list` says less than the default does.
+    first, *others = samples
+    if not others and (first is None or (type(first) is type(default) and not first)):
+        samples = [default]
+    containers = [hint for hint in types if _type_name(hint).lower() in {*_COLLECTIONS, "dict"}]
+    inner = _arguments(containers[0]) if len(containers) == 1 else []
+    items = [_parameter(hint) for hint in inner if ast.unparse(hint) != "..."]
+    return Parameter(default, samples, len(types) < len(hints), _choices(types), items)
+
+
+def add_reader(notebook: Any) -> None:
+    """Add a call of `read` after the parameters, and so after the cell that papermill injects."""
+    if not declared(notebook):
+        return
+    cells = notebook.cells
+    tags = [set(cell.metadata.get("tags", [])) for cell in cells]
+    last = max(at for at, own in enumerate(tags) if own & {"parameters", _INJECTED})
+    lines = [line for cell in filter(_has_parameters, cells) for line in _statements(cell.source)]
+    listed = "".join(f"    {ast.unparse(line)!r},\n" for line in lines if _names([line]))
+    code = (
+        "# Reads each parameter as its type, since papermill passes a list or 1e-5 as text.\n"
+        f"import vibook.parameters\n\nvibook.parameters.read(\n    globals(),\n{listed})"
+    )
+    cells.insert(last + 1, new_code_cell(code, id="reader", metadata={"tags": ["hide-input"]}))
+
+
+def read(variables: dict[str, Any], *declarations: str) -> None:
+    """Give each declared variable its type, and refuse a name that papermill set in vain."""
+    known = _declared(_statements("\n".join(declarations)))
+    history = get_ipython().history_manager.input_hist_raw if get_ipython() else []
+    if len(history) >= 3 and history[-2].startswith("# Parameters\n"):
+        # The reader of the notebook may have added parameters since it was written.
+        own, given = (_names(_statements(code)) for code in history[-3:-1])
+        refuse_unknown(given, [*known, *own])
+    for name, parameter in known.items():
+        # Anything else, such as an array, is a choice made in Python, which needs no reading.
+        if name in variables and isinstance(variables[name], _PLAIN):
+            variables[name] = _read(parameter, variables[name], name)
+
+
+def refuse_unknown(given: Iterable[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            listed = ", ".join(dict.fromkeys(known)) or "none"
+            raise ValueError(f"unknown parameter {name!r}; this notebook has: {listed}")
 
 
 def inject(notebook: Any, given: Mapping[str, Any]) -> None:
@@ -80,7 +156,7 @@ def inject(notebook: Any, given: Mapping[str, Any]) -> None:
         if _INJECTED not in cell.metadata.get("tags", []):
             cells.append(cell)
         if _has_parameters(cell):
-            statements = _statements(cell)
+            statements = _statements(cell.source)
             if own := {name: given[name] for name in _names(statements) if name in given}:
                 cells.append(_overriding(statements, own))
                 left = {name: value for name, value in left.items() if name not in own}
@@ -95,9 +171,9 @@ def _has_parameters(cell: Any) -> bool:
     return cell.cell_type == "code" and "parameters" in cell.metadata.get("tags", [])
 
 
-def _statements(cell: Any) -> list[ast.stmt]:
+def _statements(source: str) -> list[ast.stmt]:
     try:
-        return ast.parse(TransformerManager().transform_cell(cell.source)).body
+        return ast.parse(TransformerManager().transform_cell(source)).body
     except SyntaxError as error:
         line = (error.text or "").strip()
         raise ValueError(f"the cell of parameters is not Python at {line!r}: {error.msg}") from None
@@ -142,6 +218,9 @@ def _arguments(hint: ast.expr) -> list[ast.expr]:
 
 def _alternatives(hint: ast.expr) -> list[ast.expr]:
     """The members of a union, however it is spelt."""
+    if isinstance(hint, ast.Constant) and isinstance(hint.value, str):
+        with suppress(SyntaxError):
+            return _alternatives(ast.parse(hint.value, mode="eval").body)
     if isinstance(hint, ast.BinOp):
         members = [hint.left, hint.right]
     elif _type_name(hint) == "Union":

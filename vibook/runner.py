@@ -54,9 +54,11 @@ def run(
     try:
         executed = notebooks.execute(notebook, overrides, save_to=target, timeout=timeout)
     except PapermillExecutionError as error:
+        _make_readable(source, target)
         cause = f"{error.ename}: {error.evalue}".removesuffix(": ")
         raise RuntimeError(f"{cause}\nThe run so far is in {target}") from None
     except RuntimeError as error:
+        _make_readable(source, target)
         _mark_unfinished(target, str(error))
         raise RuntimeError(f"{error}\nThe run so far is in {target}") from None
     except KeyboardInterrupt:
@@ -77,6 +79,13 @@ def run(
 def _unused(name: str, taken: Container[str]) -> str:
     choices = (f"{name} ({n})" if n > 1 else name for n in count(1))
     return next(choice for choice in choices if choice not in taken)
+
+
+def _make_readable(source: Path, target: Path) -> None:
+    """A page that stops early would otherwise be saved as raw MyST."""
+    if source.suffix == ".md" and target.exists():
+        so_far = nbformat.read(target, as_version=4)
+        export.write(so_far, export.glued(so_far), source, target)
 
 
 def _mark_unfinished(target: Path, cause: str) -> None:

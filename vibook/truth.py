@@ -7,9 +7,10 @@ from .notebooks import Notebook, records
 
 
 def false_statements(executed: Notebook) -> list[str]:
-    """The names of the false conditions, and the captions that the run does not bear out."""
+    """The names of the false conditions, the false captions, and why any verdict is withheld."""
     names = [name for name, holds in _conditions(executed).items() if not holds]
-    return names + [record["false caption"] for record in records(executed, "false caption")]
+    kinds = "false caption", "withheld"
+    return names + [record[kind] for kind in kinds for record in records(executed, kind)]
 
 
 def faults(text: str, executed: Notebook) -> list[str]:
@@ -29,13 +30,18 @@ def _conditions(executed: Notebook) -> dict[str, bool]:
 
 
 def setup(app: Any, executed: dict[str, Notebook]) -> None:
-    def check_and_unmark(app: Any, page: str, source: list[str]) -> None:
-        if page not in executed:
-            return
-        prose = [cell.source for cell in executed[page].cells if cell.cell_type == "markdown"]
-        if found := faults("\n".join(prose), executed[page]):
-            raise ValueError(f"{page}: {'; '.join(found)}")
-        for passage in prose:
+    def prose(page: str) -> list[str]:
+        return [cell.source for cell in executed[page].cells if cell.cell_type == "markdown"]
+
+    def check(*_: Any) -> None:
+        for page, notebook in executed.items():
+            if found := faults("\n".join(prose(page)), notebook):
+                raise ValueError(f"{page}: {'; '.join(found)}")
+
+    def unmark(app: Any, page: str, source: list[str]) -> None:
+        for passage in prose(page) if page in executed else []:
             source[0] = source[0].replace(passage, live.SENTENCE.sub(r"\2", passage))
 
-    app.connect("source-read", check_and_unmark)
+    # Before any page is read, since the ledger would miss a withheld verdict and not say why.
+    app.connect("env-before-read-docs", check)
+    app.connect("source-read", unmark)

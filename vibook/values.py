@@ -77,7 +77,7 @@ def like_one_of(samples: list[Any], given: Any, name: str) -> Any:
 
     def rank(sample: Any) -> int:
         if isinstance(sample, list | tuple | set):
-            return 1 if _is_bracketed(given) else 3
+            return 1 if _is_bracketed(str(given)) else 3
         return 2 if isinstance(sample, str | PurePath) else 0
 
     for sample in sorted(samples, key=rank):
@@ -159,6 +159,8 @@ def _converted(value: Any, default: Any) -> Any:
     if isinstance(default, range):
         default = []
     if isinstance(default, str):
+        if isinstance(value, list | tuple | set | dict):
+            raise ValueError
         return str(value)
     if isinstance(default, PurePath):
         return type(default)(value)
@@ -191,6 +193,7 @@ def _kind(default: Any) -> str:
         (bool | np.bool_, "true or false"),
         (int | np.integer, "a whole number"),
         (Number, "a number"),
+        (str | PurePath, "text"),
         (dict, "a dictionary, written as in Python"),
         (bytes, "bytes, written as in Python"),
         (date, "a date like 2024-10-15"),
