@@ -102,7 +102,8 @@ def _what_to_install(notebook: Notebook) -> list[Notebook]:
             f'`pip install ".{extra}"`.'
         )
         return [new_markdown_cell(text, id="install")]
-    install = f'pip install "vi-compendium{extra} @ git+{home.url}@{home.branch}"'
+    url = home.url.replace("file:///", "file://localhost/")  # pip 23 insists on a host.
+    install = f'pip install "vi-compendium{extra} @ git+{url}@{home.branch}"'
     text = f"*To run this notebook, first run* `{install}`. *On Colab, the next cell does that.*"
     command, tags = f"{_ON_COLAB}    %{install} {{kept}} --quiet", ["hide-input"]
     return [

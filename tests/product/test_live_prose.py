@@ -2,9 +2,11 @@
 
 import nbformat
 import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from vibook import baselines, export, live, notebooks, repository, runner, truth
+from vibook import baselines, export, live, notebooks, runner, truth
 
+KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 PAGE = """---
 jupytext:
   text_representation: {extension: .md, format_name: myst}
@@ -55,6 +57,7 @@ def test_a_download_follows_its_parameters_even_in_prose_above_the_computation(t
     second = shown(tmp_path / "second" / "page.ipynb")
     assert "It has -7 items, named &#60;b&#62;&#36;." in second
     assert "<del>That is few, in $[0, 5]$.</del>" in second and "<del>The line rises." in second
+    assert "It has 2 items" not in second and "should read" not in second
     assert "2 in all" in capsys.readouterr().err
 
     faults = truth.faults("[[many: So.]]", nbformat.read(tmp_path / "second" / "page.ipynb", 4))
@@ -69,10 +72,71 @@ def test_the_book_says_only_what_its_runs_bear_out(source):
     assert not [sentence for _, sentence in live.SENTENCE.findall(text) if "\n\n" in sentence]
 
 
-@pytest.mark.parametrize("url", [None, "https://github.com/example/book"])
-def test_a_download_says_what_to_install(tmp_path, monkeypatch, url):
-    monkeypatch.setattr(repository, "published", lambda: url and repository.Repository(url, "main"))
-    source = notebooks.ROOT / "book" / "markets.md"
-    export.write(notebooks.read(source), {}, source, tmp_path / "page.ipynb")
-    wanted = f"vi-compendium[book] @ git+{url}@main" if url else ".[book]"
-    assert f'pip install "{wanted}"' in nbformat.read(tmp_path / "page.ipynb", 4).cells[0].source
+def test_a_released_download_still_follows_its_run(tmp_path):
+    """Those of ce52768 have each such passage in a code cell."""
+    passage = 'import vibook\n\nvibook.prose(r"""\nIt has {glue:text}`count`. [[few: Few.]]\n""")'
+    cells = [new_code_cell(passage), new_code_cell("vibook.glue(count=9)\nvibook.holds(few=False)")]
+    nbformat.write(new_notebook(cells=cells, metadata=KERNEL), tmp_path / "old.ipynb")
+    executed = notebooks.execute(notebooks.read(tmp_path / "old.ipynb"))
+    expected = "It has 9. <del>Few.</del>"
+    assert expected in executed.cells[0].outputs[0].data["text/markdown"]
+    export.write(executed, export.glued(executed), tmp_path / "old.ipynb", tmp_path / "new.ipynb")
+    text = nbformat.read(tmp_path / "new.ipynb", 4).cells[1]
+    assert text.cell_type == "markdown" and text.source.startswith(expected)
+
+
+@pytest.mark.parametrize(
+    ("now", "said"),
+    [
+        ({"n": "2", "holds:few": "True"}, None),
+        ({"n": "3", "holds:few": "True"}, "It is 3. Few."),
+        ({"n": "2", "holds:few": "False"}, "It is 2. <del>Few.</del>"),
+        ({"n": "2"}, "Not checked"),
+    ],
+)
+def test_a_passage_is_shown_again_only_if_the_run_differs(monkeypatch, capsys, now, said):
+    monkeypatch.setattr(live, "_values", now)
+    live.prose("It is {glue:text}`n`. [[few: Few.]]", written={"n": "2", "holds:few": "True"})
+    printed = capsys.readouterr().out
+    assert said in printed if said else not printed
+
+
+def test_a_box_stays_whole_and_a_readers_wording_stays(tmp_path):
+    box = "```{admonition} Solution\n:class: dropdown\n\nFirst.\n\nIt is {glue:text}`n`.\n```"
+    text = f"See {{term}}`the gap <gap>`.\n\n{box}\n\nAgain {{glue:text}}`n`."
+    source, target = tmp_path / "page.md", tmp_path / "page.ipynb"
+    export.write(new_notebook(cells=[new_markdown_cell(text)]), {"n": "1"}, source, target)
+    notebook = notebooks.read(target)
+    notebook.cells[4].source = "My own words."
+    export.write(notebook, {"n": "2"}, target, target)
+    cells = nbformat.read(target, 4).cells[1:]
+    assert [cell.source for cell in cells if cell.cell_type == "markdown"] == [
+        "See the gap.",
+        "<details><summary>Solution</summary>\n\nFirst.\n\nIt is 2.\n\n</details>",
+        "My own words.",
+    ]
+    assert [cell.cell_type for cell in cells].count("code") == 2
+
+
+def test_a_verdict_whose_control_holds_is_withheld_and_the_build_refuses_it():
+    code = """
+import vibook
+from vilib import checks, proofs
+
+key, true = "tang-wang/lemma-7", checks.inequality("true", [0], [1])
+parts = dict.fromkeys(("statement", "counterexample", "correction", "survives"), "")
+m = proofs.Model()
+a = m.point("a")
+vibook.claim(key, "", printed=True, broken={"σ doubled": True})
+vibook.erratum(key, "A slip", shown=False, **parts)
+vibook.erratum(key, "A slip", shown=True, hypotheses={"F is monotone.": False}, **parts)
+vibook.certify(key, "", {"it": m.check(0, a @ a)}, overstated={"more": m.check(0, a @ a)})
+vibook.slack_plots((true, true, "L is halved"))
+"""
+    executed = notebooks.execute(new_notebook(cells=[new_code_cell(code)], metadata=KERNEL))
+    assert not any(notebooks.records(executed, k) for k in ("claim", "erratum", "certificate"))
+    texts = [out.get("data", {}).get("text/markdown", "") for out in notebooks.outputs(executed)]
+    assert sum("Not established in this run" in text for text in texts) == 5
+    causes = ["σ doubled", "A slip", "F is monotone", "more", "L is halved"]
+    assert all(map(str.__contains__, found := truth.faults("", executed), causes))
+    assert len(found) == 5

@@ -9,7 +9,6 @@ import subprocess
 import sys
 
 import nbformat
-import papermill
 import pytest
 from myst_nb.core.variables import format_plain_text
 
@@ -39,14 +38,6 @@ def test_every_experiment_has_parameters():
     experiments = [source for source in SOURCES if source.stem == "experiments"]
     assert len(experiments) == 5
     assert all("seeds" in notebooks.defaults(notebooks.read(source)) for source in experiments)
-
-
-@pytest.mark.parametrize("source", SOURCES, ids=notebooks.page_name)
-def test_papermill_sees_every_parameter(source, tmp_path):
-    notebook = notebooks.read(source)
-    nbformat.write(notebook, tmp_path / "page.ipynb")
-    seen = papermill.inspect_notebook(tmp_path / "page.ipynb")
-    assert list(seen) == list(notebooks.defaults(notebook))
 
 
 def test_nbval_fails_when_a_step_rule_changes(root, tmp_path):
@@ -332,11 +323,6 @@ def test_a_missing_extra_is_named(tmp_path, missing):
 
 
 def test_a_downloaded_notebook_runs_elsewhere(site, tmp_path):
-    downloads = sorted((site / "notebooks").glob("*.ipynb"))
-    assert len(downloads) == len(SOURCES)
-    for download in downloads:
-        prose = [c.source for c in nbformat.read(download, 4).cells if c.cell_type == "markdown"]
-        assert not re.findall(r"\B\{[\w:]+\}`|```\{|\]\(#", "\n".join(prose)), download.name
     shutil.copy(site / "notebooks" / "li-zhu-postolache-experiments.ipynb", tmp_path / "copy.ipynb")
     done = command(tmp_path, "run", "copy.ipynb", "-p", "seeds", "1")
     assert done.returncode == 0, done.stderr

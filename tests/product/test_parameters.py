@@ -153,6 +153,8 @@ def test_any_text_stays_text():
         ("x = [1]", "[0-9]", "a list"),
         ("x: int | float = 1", "auto", "a whole number or a number"),
         ("x: Literal['u', 'v'] = 'u'", "w", "one of 'u', 'v'"),
+        ("x: list[int] = [1]", "[1, 2.5]", "a whole number"),
+        ("x: 'Optional[list[float]]' = None", "[1, 'a']", "a number"),
         ("x = np.sin", "np.cos", "of type ufunc"),
         ("x = HTTPMethod.GET", "FETCH", "one of CONNECT"),
     ],
@@ -160,6 +162,50 @@ def test_any_text_stays_text():
 def test_a_value_of_another_kind_is_refused(cell, text, complaint):
     with pytest.raises(ValueError, match=f"x must be {complaint}"):
         variables(cell, x=text)
+
+
+@pytest.mark.parametrize(
+    ("hint", "given", "expected"),
+    [
+        ("float", "1e-5", 1e-5),
+        ("int", 1e3, 1000),
+        ("bool", "false", False),
+        ("str", "'a'", "'a'"),
+        ("str", 7, "7"),
+        ("Optional[float]", None, None),
+        ("list[float]", "[0.5, 1.0]", [0.5, 1.0]),
+        ("list[float]", ["1e-5", 1], [1e-5, 1]),
+        ("list[int]", 7, [7]),
+        ("list[int]", range(2), range(2)),
+        ("list[tuple[int, str]]", [["1", "2"]], [(1, "2")]),
+        ("tuple[float, ...]", [1, "1e-5"], (1, 1e-5)),
+        ("dict[str, float]", {"a": "1e-5"}, {"a": 1e-5}),
+        ("Union[float, list[float], None]", "[1, 2]", [1, 2]),
+    ],
+)
+def test_what_papermill_passes_is_read_by_the_declared_type(hint, given, expected):
+    space = {"x": given}
+    parameters.read(space, f"x: {hint}")
+    assert repr(space["x"]) == repr(expected)
+
+
+@pytest.mark.parametrize(
+    ("hint", "given", "complaint"),
+    [
+        ("float", "small", "x must be a number"),
+        ("float", None, "x must be a number"),
+        ("int", [1], "x must be a whole number"),
+        ("str", ["a"], "x must be text"),
+        ("list[float]", [0.5, "a"], "each item of x must be a number, but is 'a'"),
+        ("list[list[int]]", [[1], [0.5]], "item of x must be a whole number"),
+        ("tuple[int, int]", [1, 2, 3], "x must have 2 items"),
+        ("dict[str, int]", {"a": "b"}, r"x\['a'\] must be a whole number"),
+        ("Union[int, list[int]]", 0.5, "x must be a whole number"),
+    ],
+)
+def test_what_papermill_passes_is_refused_by_name(hint, given, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        parameters.read({"x": given}, f"x: {hint} = 1")
 
 
 def test_a_default_follows_the_parameters_it_is_computed_from():
