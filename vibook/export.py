@@ -68,12 +68,33 @@ def write(notebook: Notebook, values: dict[str, str], source: Path, target: Path
     if works := citations.reference_list("\n".join(texts)):
         notebook.cells.append(new_markdown_cell(works, id="references"))
     notebook.cells = [c for c in notebook.cells if c.cell_type != "markdown" or c.source.strip()]
+    notebook.cells = _under_closed_headings(notebook.cells)
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [] if cell.execution_count is None else cell.outputs
             _fold(cell)
     target.parent.mkdir(parents=True, exist_ok=True)
     nbformat.write(notebook, target)
+
+
+def _under_closed_headings(cells: list[Notebook]) -> list[Notebook]:
+    """Running a cell unfolds its output, such as an exercise's answer, but not a closed section."""
+    result: list[Notebook] = []
+    for at, cell in enumerate(cells):
+        if "hide-cell" in cell.metadata.get("tags", []):
+            before = next((c for c in result[::-1] if c.cell_type == "markdown"), None)
+            after = next((c for c in cells[at:] if c.cell_type == "markdown"), None)
+            # A section hides everything up to the next heading.
+            ends_section = after is None or after.source.startswith("#")
+            if ends_section and not (before and before.source.startswith("######")):
+                title = cell.metadata.get("mystnb", {}).get("code_prompt_show", "Show the code")
+                closed = {"jp-MarkdownHeadingCollapsed": True}
+                heading = new_markdown_cell(
+                    f"###### {title}", id=f"{cell.id}-fold", metadata=closed
+                )
+                result.append(heading)
+        result.append(cell)
+    return result
 
 
 def _fold(cell: Notebook) -> None:

@@ -98,6 +98,15 @@ def test_a_download_is_plain_and_folded(source, site):
     check_form(downloaded(source, site))
 
 
+def test_an_exercises_answer_is_in_a_closed_section_however_often_it_is_written(tmp_path):
+    path = exported(BOOK / "anh-thach-kim" / "experiments.md", tmp_path)
+    first = nbformat.read(path, 4)
+    export.write(notebooks.read(path), export.glued(first), path, path)
+    for cells in (first.cells, nbformat.read(path, 4).cells):
+        (at,) = (i for i, c in enumerate(cells) if c.metadata.get("jp-MarkdownHeadingCollapsed"))
+        assert "hide-cell" in cells[at + 1].metadata.tags
+
+
 def test_a_download_passes_nbval_before_and_after_papermill(site, tmp_path):
     shutil.copy(downloaded(BOOK / "your-method.md", site), tmp_path / "in.ipynb")
     passes(tmp_path, "pytest", "--nbval-lax", "in.ipynb")
