@@ -23,7 +23,6 @@ _ON_FIRST_USE = {
     "display": ("figure", "setup", "sides", "slack_plots", "table"),
     "panels": ("Panel",),
     "sliders": ("slider",),
-    "svg": (),
 }
 
 __all__ = [

@@ -35,7 +35,7 @@ def setup() -> None:
     plt.rcParams.update(STYLE)
     np.set_printoptions(precision=4, suppress=True)
     warnings.simplefilter("ignore", ParameterWarning)
-    warnings.formatwarning = _without_the_file  # type: ignore[assignment]
+    warnings.formatwarning = _without_the_file
 
 
 def _without_the_file(message: Any, category: type, *_: Any, **__: Any) -> str:

@@ -1,5 +1,7 @@
 """A rerun tells the truth: numbers follow the run, and false sentences are struck out."""
 
+from types import SimpleNamespace
+
 import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
@@ -140,3 +142,8 @@ vibook.slack_plots((true, true, "L is halved"))
     causes = ["σ doubled", "A slip", "F is monotone", "more", "L is halved"]
     assert all(map(str.__contains__, found := truth.faults("", executed), causes))
     assert len(found) == 5
+
+    hooks = {}
+    truth.setup(SimpleNamespace(connect=hooks.__setitem__), {"book/page": executed})
+    with pytest.raises(ValueError, match=r"book/page: .* but it holds: σ doubled"):
+        hooks["env-before-read-docs"](None, None, [])
