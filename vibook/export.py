@@ -53,6 +53,8 @@ def write(notebook: Notebook, values: dict[str, str], source: Path, target: Path
     only to tell which values it computes, and are not saved.
     """
     notebook = copy.deepcopy(notebook)
+    # Given a notebook in place of a path, papermill records all of it here.
+    notebook.metadata.get("papermill", {}).pop("input_path", None)
     notebook.cells = passages.restored(volatile.restored(notebook.cells))
     prose = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
     texts = [cell.source for cell in prose]

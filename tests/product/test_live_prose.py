@@ -59,7 +59,8 @@ def test_a_download_follows_its_parameters_even_in_prose_above_the_computation(t
     second = shown(tmp_path / "second" / "page.ipynb")
     assert "It has -7 items, named &#60;b&#62;&#36;." in second
     assert "<del>That is few, in $[0, 5]$.</del>" in second and "<del>The line rises." in second
-    assert "It has 2 items" not in second and "should read" not in second
+    assert "should read" not in second
+    assert "It has 2 items" not in (tmp_path / "second" / "page.ipynb").read_text("utf-8")
     assert "2 in all" in capsys.readouterr().err
 
     faults = truth.faults("[[many: So.]]", nbformat.read(tmp_path / "second" / "page.ipynb", 4))
