@@ -49,6 +49,7 @@
       const link = Object.assign(document.createElement("a"), { href: "#" + id });
       document.body.appendChild(link).click();
       link.remove();
+      if (!this.isInView(id)) await new Promise(later => setTimeout(later, 300)); // Firefox follows it later.
       if (!this.isInView(id)) found.push("target out of view: " + id);
     }
     return found;
