@@ -62,6 +62,8 @@
       slider.value = slider.max;
       slider.dispatchEvent(new Event("input", { bubbles: true }));
     }
+    await this.settle();
+    for (const box of document.querySelectorAll("[data-more]")) box.scrollLeft = 9;
     scrollTo({ top: 0.6 * document.body.scrollHeight, behavior: "instant" });
     await this.settle();
   },
@@ -69,6 +71,7 @@
   state: () => ({
     open: [...document.querySelectorAll("article details")].map(fold => fold.open),
     sliders: [...document.querySelectorAll(".vi-slider label")].map(label => [label.textContent, label.control.value]),
+    sideways: [...document.querySelectorAll("article :is(pre, div, mjx-container)")].filter(box => box.scrollLeft).length,
     top: Math.round(scrollY),
   }),
 })

@@ -194,9 +194,25 @@ def test_the_sidebar_leads_to_the_index(site):
 
 
 def test_every_term_links_to_where_it_is_treated(site):
-    definitions = soup(site / "book" / "glossary.html").select("dl.glossary > dd")
+    glossary = soup(site / "book" / "glossary.html")
+    definitions = glossary.select("dl.glossary > dt[id] + dd")
     assert len(definitions) > 50
     assert not [d.text for d in definitions if not d.select("a[href*='.html']:not(.api)")]
+
+
+def test_every_term_can_be_found_at_its_place_in_the_alphabet(site):
+    glossary = soup(site / "book" / "glossary.html").select_one("dl.glossary")
+    heads = glossary.select("dt:first-child, dd + dt")
+    names = [term.text.removesuffix("#") for term in heads]
+    assert names == sorted(names, key=lambda name: name.lower().replace("é", "e"))
+    assert set(names) == {term.text.removesuffix("#") for term in glossary.select("dt")}
+    cross_entry = heads[names.index("Halpern’s iteration")].find_next_sibling()
+    assert cross_entry.a["href"] == "#term-anchor"
+
+
+def test_the_api_shows_no_private_argument(site):
+    arguments = soup(site / "book" / "api.html").select(".sig-param")
+    assert arguments and not [a.text for a in arguments if a.text.startswith("_")]
 
 
 def test_the_readmes_links_lead_to_files_and_headings(root):

@@ -30,7 +30,7 @@ PAGES = [
     page.relative_to(BOOK).with_suffix(".html").as_posix() for page in sorted(BOOK.rglob("*.md"))
 ]
 PLAYABLE = ["foundations.html", *(page for page in PAGES if page.endswith("/derivation.html"))]
-VIEWS = {"desktop, light": (1280, "light"), "phone, dark": (375, "dark")}
+VIEWS = {"desktop, light": (1280, "light"), "phone, dark": (320, "dark")}
 PHONE = {"width": 375, "height": 800}
 # A4 with margins of an inch, in CSS pixels.
 PAPER_WIDTH = 600
@@ -258,6 +258,11 @@ def test_a_search_gives_the_definition_first(site, browser, address):
         "Halpern": "glossary.html#term-anchor",
         "Minty": "glossary.html#term-Minty-solution",
         "Lemke": "glossary.html#term-Lemke-s-method",
+        "co-coercivity": "glossary.html#term-cocoercive",
+        "linesearch": "glossary.html#term-line-search",
+        "monotonicity": "glossary.html#term-monotone",
+        "polyhedra": "glossary.html#term-polyhedron",
+        "Tang Wang Theorem 20": "tang-wang/derivation.html#tw-theorem-20",
         "normal cones": "glossary.html#term-normal-cone",
         "Khoa-Thang Table 1": "khoa-thang/experiments.html#test-2-and-table-1",
         "Anh Thach Kim Lemma 3.4": "anh-thach-kim/derivation.html#atk-lemma-3-4",
@@ -271,7 +276,7 @@ def test_a_search_gives_the_definition_first(site, browser, address):
         first = page.locator("ul.search > li").first
         assert first.locator("mark").first.text_content() == "Fejér"
         assert page.locator("ul.search mjx-container").count() and page.evaluate(INSPECT) == []
-        found = page.evaluate("all => all.map(q => searchBook(q)[0]?.passage.link)", list(wanted))
+        found = page.evaluate("all => all.map(q => searchBook(q)[0]?.passage.link ?? '')", list(wanted))
         assert {
             q: link for q, link in zip(wanted, found, strict=True) if wanted[q] not in link
         } == {}
@@ -279,9 +284,14 @@ def test_a_search_gives_the_definition_first(site, browser, address):
         page.wait_for_selector("dt:target span.highlighted")
         assert ask(page, "isInView", "term-Fejer-monotone")
 
+        page.goto(f"{address}/search.html?q=Cauchy+Schwarz")
+        page.click("ul.search a")
+        page.wait_for_selector("span.highlighted").evaluate("word => word.id = 'found'")
+        assert ask(page, "isInView", "found")
+
         text = r"<img src=x> \(x\) qzx"
         page.goto(f"{address}/search.html?q={quote(text)}")
-        assert page.text_content("#search-results") == f"No passage has every word of “{text}”."
+        assert page.text_content("#search-results") == f"No passage matches “{text}”."
 
 
 def test_the_ledger_counts_its_verdicts_and_leads_to_each_counterexample(site):
@@ -396,6 +406,15 @@ def test_the_dark_theme_prints_as_the_light_one(site, browser):
         page.evaluate(f"addEventListener('beforeprint', () => window.printed = {theme})")
         page.pdf()
         assert page.evaluate(f"[window.printed, {theme}]") == ["light", "dark"]
+
+
+def test_paper_gets_the_proofs_and_not_the_folded_code(site, browser):
+    opened_folds = "[...document.querySelectorAll('article details[open]')].map(f => f.className)"
+    with opened(browser, site / "book" / "foundations.html") as page:
+        page.evaluate(f"addEventListener('beforeprint', () => window.printed = {opened_folds})")
+        page.pdf(page_ranges="1")
+        assert set(page.evaluate("printed")) == {"proof admonition", "solution admonition"}
+        assert page.evaluate(opened_folds) == []
 
 
 def test_without_scripts_a_slider_is_a_still_picture(site, browser):

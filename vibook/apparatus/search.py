@@ -67,7 +67,8 @@ def passages(doctree: Any, address: str, page: str) -> list[Passage]:
         current = outer
         for at, node in enumerate(children):
             if isinstance(node, nodes.section) or node in statements:
-                read(node[1:], begin(node["ids"][0], "section", _one_line(node[0])))
+                kind = "statement" if node in statements else "section"
+                read(node[1:], begin(node["ids"][0], kind, _one_line(node[0])))
             elif isinstance(node, addnodes.desc) and node[0]["ids"]:
                 path = node[0]["ids"][0]
                 names = [path.split(".", parts)[-1] for parts in range(path.count(".") + 1)]

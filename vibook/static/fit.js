@@ -6,13 +6,13 @@
   const LONG_FORMULA = 14; // In characters.
   const BOXES = "div.math > mjx-container, pre, .table-scroll, .pst-scrollable-table-container, p:has(.math)";
 
-  // MathJax 3 never breaks an inline formula. It marks the space before a relation as 4, and that
-  // before a binary operator as 3. A line may end after either, or after a comma.
+  // MathJax 3 never breaks an inline formula. It marks the spaces on both sides of a relation as 4,
+  // and those of a binary operator as 3. A line may end after either.
   const allowBreaks = () => {
     for (const formula of all("span.math mjx-math")) {
       if (formula.getElementsByTagName("mjx-c").length < LONG_FORMULA) continue;
       formula.classList.add("breakable");
-      const places = ":scope > mjx-mo:is([space='3'], [space='4'], :has(.mjx-c2C)):not(:last-child)";
+      const places = ":scope > mjx-mo:is([space='3']:has(+ [space='3']), [space='4']:has(+ [space='4']))";
       for (const sign of formula.querySelectorAll(places)) sign.after(document.createElement("mjx-gap"));
     }
   };

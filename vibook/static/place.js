@@ -4,8 +4,9 @@
 {
   const folds = () => [...document.querySelectorAll("article details")];
   const sliders = () => [...document.querySelectorAll(".vi-slider input")];
+  const boxes = () => [...document.querySelectorAll("article :is(pre, div, p, mjx-container)")];
   // Each entry of the history has a name, under which its place is stored. The name is read now,
-  // since Sphinx's highlighting clears the state once the document is parsed.
+  // since Sphinx's highlighting may clear the state once the document is parsed.
   const nameOf = state => state?.visit ?? `visit ${Math.random()}`;
   let visit = nameOf(history.state);
   // Until the page is laid out or the reader moves, the position is not one that they chose.
@@ -24,30 +25,53 @@
 
   const remember = () => {
     const open = folds().map(fold => fold.open), values = sliders().map(slider => slider.value);
-    if (isReaders) unlessRefused(() => (sessionStorage[visit] = JSON.stringify({ open, values, top: scrollY })));
+    const sideways = boxes().flatMap((box, at) => (box.dataset.more ? [[at, box.scrollLeft]] : []));
+    const place = JSON.stringify({ open, values, sideways, top: scrollY });
+    if (isReaders) unlessRefused(() => (sessionStorage[visit] = place));
   };
 
-  const unfoldTo = hash => {
-    const target = unlessRefused(() => document.getElementById(decodeURIComponent(hash.slice(1))));
+  const named = hash => unlessRefused(() => document.getElementById(decodeURIComponent(hash.slice(1))));
+  const unfoldTo = target => {
     for (let node = target; node; node = node.parentElement) if (node.matches("details")) node.open = true;
     return target;
+  };
+
+  // A result of the search names the words that it found, which may lie far below its heading.
+  const foundWords = new URLSearchParams(location.search).get("found")?.split(" ") ?? [];
+  const markFoundWords = () => {
+    const target = named(location.hash);
+    // A term of the glossary and an entry of the API are followed by their text.
+    const parts = [target];
+    while (parts.at(-1)?.matches("dt")) parts.push(parts.at(-1).nextElementSibling);
+    for (const part of parts.filter(Boolean))
+      for (const word of foundWords.filter(Boolean)) _highlightText(part, word.toLowerCase(), "highlighted");
+  };
+
+  const showTarget = () => {
+    const target = unfoldTo(named(location.hash));
+    target?.scrollIntoView({ behavior: "instant" });
+    const match = unfoldTo(isReaders ? null : target?.querySelector(".highlighted:not(details.hide *)"));
+    if (match?.getBoundingClientRect().bottom > innerHeight) match.scrollIntoView({ behavior: "instant", block: "center" });
   };
 
   const show = () => {
     if (history.state?.visit !== visit) history.replaceState({ visit }, "");
     const place = unlessRefused(() => JSON.parse(sessionStorage[visit]));
-    if (!place) return unfoldTo(location.hash)?.scrollIntoView({ behavior: "instant" });
+    if (!place) return showTarget();
     folds().forEach((fold, at) => (fold.open = place.open[at]));
     sliders().forEach((slider, at) => {
       slider.value = place.values[at] ?? slider.value;
       slider.dispatchEvent(new Event("input"));
     });
+    const all = boxes();
+    for (const [at, left] of place.sideways) all[at]?.scrollTo({ left, behavior: "instant" });
     scrollTo({ top: place.top, behavior: "instant" });
   };
 
   if (unlessRefused(() => sessionStorage)) history.scrollRestoration = "manual";
   addEventListener("DOMContentLoaded", show);
   laidOut.then(() => {
+    markFoundWords();
     if (!isReaders) show();
     isReaders = true;
   });
@@ -67,6 +91,6 @@
     remember();
     followed = link.href;
     link.closest("dialog")?.close(); // On a phone, the contents are in a drawer over the page.
-    if (link.pathname === location.pathname) unfoldTo(link.hash);
+    if (link.pathname === location.pathname) unfoldTo(named(link.hash));
   }, true);
 }

@@ -6,7 +6,7 @@
   addEventListener("beforeprint", () => {
     onScreen ??= page.theme;
     page.theme = "light";
-    opened.push(...document.querySelectorAll("details:is(.admonition, :has(> .table-scroll)):not([open])"));
+    opened.push(...document.querySelectorAll("details:is(.admonition:not(.hide), :has(> .table-scroll)):not([open])"));
     for (const fold of opened) fold.open = true;
   });
   addEventListener("afterprint", () => {

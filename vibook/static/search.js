@@ -2,22 +2,31 @@
 // stands between the characters 1 and 2.
 {
   const FORMULA = /(\x01[^\x02]*\x02)/;
-  const WORD = /(\d+(?:\.\d+)+|[\p{L}\p{M}\p{N}_]+(?:['’]s\b)?)/u;
+  const WORD = /(\d+(?:\.\d+)+|[\p{L}\p{M}\p{N}_]+(?:['’][sS]\b)?)/u;
   const SMALL_WORDS = new Set("a an and for in is of on or the to what".split(" "));
   const EXCERPT_LENGTH = 260, FIRST_RESULTS = 40;
 
-  // Without case, accents, a possessive or a plural, so that "Fejer" finds "Fejér's".
-  const stem = word => word.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase()
-    .replace(/['’]s$/, "").replace(/(?<=\p{L}{2})ies$/u, "y").replace(/(?<=\p{L}{2}[^s])s$/u, "");
+  // Without case, accents or endings, so that "Fejer" finds "Fejér's". The stemmer is Sphinx's.
+  const stemmer = new Stemmer();
+  const stem = word =>
+    stemmer.stemWord(word.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().replace(/['’]s$/, ""));
   const wordsOf = text => text.replace(new RegExp(FORMULA, "g"), " ").match(new RegExp(WORD, "gu")) ?? [];
   const stems = new Map();
   const stemOf = word => stems.get(word) ?? stems.set(word, stem(word)).get(word);
   // Spaces on both sides let `includes` find whole words and phrases.
   const spaced = text => ` ${wordsOf(text).map(stemOf).join(" ")} `;
 
+  // As one word, so that "co-coercive" finds "cocoercive", and "linesearch" finds "line search".
+  const joined = text => stemOf(wordsOf(text).join(""));
+  // Two forms of a word that the stemmer leaves apart, such as "polyhedra" and "polyhedron".
+  const isAlike = (a, b) => {
+    const length = Math.max(a.length, b.length) - 2;
+    return a === b || (length > 4 && a.slice(0, length) === b.slice(0, length));
+  };
+
   const passages = searchPassages.map(passage => {
-    const names = passage.names.map(spaced);
-    return { passage, names, title: names.join(""), page: spaced(passage.page), body: spaced(passage.text) };
+    const names = passage.names.map(spaced), terms = passage.kind === "term" ? passage.names.map(joined) : [];
+    return { passage, names, terms, title: names.join(""), page: spaced(passage.page), body: spaced(passage.text) };
   });
 
   // The words that a passage must have, as they are sought in spaced text. One of three letters or
@@ -30,18 +39,19 @@
   // The results in the order of their ranks, and within a rank by a score that prefers the query's
   // words in a title, and in the query's order.
   window.searchBook = query => {
-    const sought = soughtIn(query), typed = wordsOf(query).map(stemOf), phrase = spaced(query);
+    const sought = soughtIn(query), typed = wordsOf(query).map(stemOf), phrase = spaced(query), whole = joined(query);
     const pairs = typed.slice(1).map((word, at) => ` ${typed[at]} ${word} `);
-    const judge = ({ passage, names, title, page, body }) => {
+    const judge = ({ passage, names, terms, title, page, body }) => {
       const isTerm = passage.kind === "term", isNamed = names.includes(phrase);
       const rank = [
-        isTerm && isNamed,
+        isTerm && (isNamed || terms.includes(whole)),
         passage.kind === "object" && passage.names.includes(query) && /[A-Z0-9._]/.test(query.slice(1)),
         isTerm && sought.every(word => title.includes(`${word.trimEnd()} `)),
+        terms.some(term => isAlike(term, whole)),
         isNamed,
         true,
       ].indexOf(true);
-      let score = 3 * isTerm + 4 * (passage.kind === "section") - title.length / 30;
+      let score = 3 * isTerm + ({ statement: 7, section: 4 }[passage.kind] ?? 0) - title.length / 30;
       for (const word of sought) {
         score += 6 * (title + page).includes(word) + title.includes(word);
         score += (2 * Math.log(body.split(word).length)) / Math.log10(100 + body.length);
@@ -49,12 +59,14 @@
       for (const pair of pairs) score += 10 * (title + page).includes(pair) + 2 * body.includes(pair);
       return { passage, rank, score };
     };
-    const hasAll = ({ title, page, body }) => sought.every(word => [title, page, body].some(text => text.includes(word)));
-    return sought.length ? passages.filter(hasAll).map(judge).sort((a, b) => a.rank - b.rank || b.score - a.score) : [];
+    const isFound = ({ terms, title, page, body }) =>
+      terms.some(term => isAlike(term, whole)) ||
+      [sought, [` ${whole} `]].some(words => words.every(word => [title, page, body].some(text => text.includes(word))));
+    return sought.length ? passages.filter(isFound).map(judge).sort((a, b) => a.rank - b.rank || b.score - a.score) : [];
   };
 
   const query = (new URLSearchParams(location.search).get("q") ?? "").trim(), sought = soughtIn(query);
-  const isSought = word => sought.some(one => ` ${stemOf(word)} `.includes(one));
+  const isSought = word => [...sought, ` ${joined(query)} `].some(one => ` ${stemOf(word)} `.includes(one));
 
   const add = (parent, tag, properties) =>
     parent.appendChild(Object.assign(document.createElement(tag), properties));
@@ -86,9 +98,9 @@
       write(link, piecesOf(passage.title), marked);
       add(item, "span", { className: "page", textContent: passage.page });
       write(add(item, "p", { className: "context" }), excerpt(passage), marked);
-      // Sphinx highlights these words on the next page that opens.
+      // place.js marks these words on the next page.
       const words = [...marked].filter(word => word.length > 2).join(" ");
-      link.onclick = () => localStorage.setItem("sphinx_highlight_terms", words);
+      link.onclick = () => void (link.search = new URLSearchParams({ found: words }));
     }
   };
 
@@ -96,8 +108,8 @@
   if (query) {
     const results = searchBook(query);
     const out = document.getElementById("search-results"), count = results.length;
-    const summary = count ? `${count} ${count > 1 ? "passages have" : "passage has"}` : "No passage has";
-    add(out, "p", { className: "search-summary mathjax_ignore", textContent: `${summary} every word of “${query}”.` });
+    const summary = count ? `${count} ${count > 1 ? "passages match" : "passage matches"}` : "No passage matches";
+    add(out, "p", { className: "search-summary mathjax_ignore", textContent: `${summary} “${query}”.` });
     const shown = add(out, "ul", { className: "search" });
     list(results.slice(0, FIRST_RESULTS), shown);
     if (count > FIRST_RESULTS) {
