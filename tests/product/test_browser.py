@@ -267,7 +267,7 @@ def test_a_search_gives_the_definition_first(site, browser, address):
         "Khoa-Thang Table 1": "khoa-thang/experiments.html#test-2-and-table-1",
         "Anh Thach Kim Lemma 3.4": "anh-thach-kim/derivation.html#atk-lemma-3-4",
         "vilib.solve": "api.html#vilib.solve",
-        "L1Ball": "api.html#vilib.sets.L1Ball",
+        "Simplices": "api.html#vilib.sets.Simplices",
     }
     with browser.new_context() as context:
         page = context.new_page()
@@ -413,7 +413,7 @@ def test_paper_gets_the_proofs_and_not_the_folded_code(site, browser):
     with opened(browser, site / "book" / "foundations.html") as page:
         page.evaluate(f"addEventListener('beforeprint', () => window.printed = {opened_folds})")
         page.pdf(page_ranges="1")
-        assert set(page.evaluate("printed")) == {"proof admonition", "solution admonition"}
+        assert set(page.evaluate("printed")) == {"proof admonition"}
         assert page.evaluate(opened_folds) == []
 
 

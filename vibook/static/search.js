@@ -46,7 +46,7 @@
       const rank = [
         isTerm && (isNamed || terms.includes(whole)),
         passage.kind === "object" && passage.names.includes(query) && /[A-Z0-9._]/.test(query.slice(1)),
-        isTerm && sought.every(word => title.includes(`${word.trimEnd()} `)),
+        isTerm && (title.includes(` ${whole} `) || sought.every(word => title.includes(`${word.trimEnd()} `))),
         terms.some(term => isAlike(term, whole)),
         isNamed,
         true,
@@ -56,7 +56,10 @@
         score += 6 * (title + page).includes(word) + title.includes(word);
         score += (2 * Math.log(body.split(word).length)) / Math.log10(100 + body.length);
       }
-      for (const pair of pairs) score += 10 * (title + page).includes(pair) + 2 * body.includes(pair);
+      for (const pair of pairs) {
+        score += 10 * (title + page).includes(pair) + 2 * body.includes(pair);
+        score += 4 * (passage.kind === "statement" && title.startsWith(pair));
+      }
       return { passage, rank, score };
     };
     const isFound = ({ terms, title, page, body }) =>
