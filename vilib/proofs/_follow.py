@@ -4,9 +4,11 @@ import math
 import pickle
 import random
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from itertools import islice
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +16,13 @@ from .._core.loop import checked_step, start_steps
 from .._core.oracle import Method
 from .._core.trace import Trace
 from .._numerics.arrays import Vector
-from ..errors import NotLinearError
-from ._checker import Terms
+from ._checker import Terms, expand
 from ._claims import Claim
 from ._numbers import Parameter, exact
 from ._record import Record
-from ._replay import PLANS, Replay
+from ._replay import PLANS, Plan, Replay
 from ._stand_ins import StandIns
+from ._symbols import Entry, Expression, Product, Root, form_of
 from ._vectors import Vectors, is_vector, numpy_constructors, terms_of, vector
 
 _RANDOM = random.Random | np.random.Generator | np.random.RandomState
@@ -59,69 +61,106 @@ def follow(
     The symbols refuse what is not true of every problem, but they cannot see `type` or `is`. So
     the same code is then run by `solve` on problems of several kinds, and must agree with them.
     """
-    stand_ins = StandIns(record, has_g=has_g)
-    try:
-        trace, sides = _on_symbols(stand_ins, method, start, steps, claim)
-    except Exception as error:
-        if record.refusal is not None:
-            raise record.refusal from None
-        # A plain mistake in the code shows on numbers too, and is raised as it is.
-        Replay(record, PLANS[0], has_g).run(method, start, steps, claim)
-        try:
-            record.refuse(f"does something that symbols do not allow ({error})")
-        except NotLinearError as refusal:
-            raise refusal from error
+    run = _Run(record, method, start, steps, claim)
+    trace, sides, reads_g = run.on_symbols(has_g)
     for plan in PLANS:
-        replay = Replay(record, plan, has_g)
-        if not replay.agrees(trace, sides, replay.run(method, start, steps, claim)):
-            record.refuse(
-                f"gives other results on symbols than on {plan}, so it may ask for the type or "
-                "identity of something, be random, or remember an earlier run"
-            )
-    if has_g and "problem.g" in stand_ins.read:
-        _confirm_without_g(record, method, start, steps, claim, trace, sides)
+        # A prox returns its own argument only if there is no g.
+        run.confirm(trace, sides, plan, has_g and (reads_g or plan.shape != "wide"))
+    if reads_g and record.over == "mixed":
+        _confirm_without_g(run)
+        for name in ("value", "subgradient"):
+            # A g may define only its prox. Code that fails for such a g claims nothing about it.
+            with suppress(NotImplementedError):
+                run.confirm(trace, sides, PLANS[1], has_g, lacks=name)
     return trace, sides
 
 
-def _confirm_without_g(
-    record: Record, method: Method, start: Terms, steps: int, claim: Claim | None,
-    trace: Trace, sides: list[Vector],
-) -> None:  # fmt: skip
+class _Run(NamedTuple):
+    record: Record
+    method: Method
+    start: Terms
+    steps: int
+    claim: Claim | None
+
+    def on_symbols(self, has_g: bool) -> tuple[_SymbolicTrace, list[Vector], bool]:
+        """The trace, the sides, and whether the code fetched g."""
+        record, method, start, steps, claim = self
+        stand_ins = StandIns(record, has_g=has_g)
+        try:
+            with numpy_constructors():
+                trace = _symbolic_trace(stand_ins, method, start, steps)
+                p = vector(record, record.solution)
+                sides = claim(trace, p, stand_ins.problem) if claim else []
+        except Exception as error:
+            if record.refusal is None:
+                # A plain mistake in the code shows on numbers too, and is raised as it is.
+                Replay(record, PLANS[0], has_g).run(method, start, steps, claim)
+                record.refuse(f"does something that symbols do not allow ({error})")
+        if record.refusal is not None:
+            raise record.refusal
+        return trace, sides, "problem.g" in stand_ins.read
+
+    def confirm(
+        self, trace: Trace, sides: list[Vector], plan: Plan, has_g: bool, lacks: str = ""
+    ) -> None:
+        replay = Replay(self.record, plan, has_g, lacks)
+        if not replay.agrees(trace, sides, replay.run(*self[1:])):
+            self.record.refuse(
+                f"gives other results on symbols than on {plan}"
+                + f" whose g has no {lacks}" * bool(lacks),
+                "It may catch an error, ask for the type or identity of something, be random, or "
+                "remember an earlier run.",
+            )
+
+
+def _confirm_without_g(mixed: _Run) -> None:
     """A mixed problem may have no g, and `problem.g is None` cannot be seen, so take that path too.
 
-    The code must there do what it does for g = 0. If it fails without a g, it claims nothing there.
+    It must give the same symbols as g = 0. Both runs share a record, in which equal calls give the
+    same unknown. If the code fails without a g, it claims nothing there.
     """
-    for part, expected in ((None, []), (claim, sides)):
-        other = record.copy()
+    record = Record(mixed.record.operators, "set")
+    start = record.free("x[0]", in_set=mixed.record.is_member(mixed.start))
+    run, results = mixed._replace(record=record, start=start), []
+    for has_g in (True, False):
         try:
-            _on_symbols(StandIns(other, has_g=False), method, start, steps, part)
+            trace, sides, _ = run.on_symbols(has_g)
         except Exception:
-            if other.refusal is not None:
-                raise other.refusal from None
-        for plan in PLANS:
-            replay = Replay(record, plan, has_g=False)
-            try:
-                numerical = replay.run(method, start, steps, part)
-            except Exception:
-                continue
-            if not replay.agrees(trace, expected, numerical):
-                record.refuse("gives other results if problem.g is None than if g is zero")
+            if has_g or record.refusal is not None:
+                raise
+            return
+        # With no claim yet, anything that was recorded may go into one.
+        recorded = [] if run.claim else sorted(trace._rows.items())  # noqa: SLF001
+        results.append(_expanded(record, [trace.x, sides, recorded]))
+    if results[0] != results[1]:
+        record.refuse(
+            "gives other results if problem.g is None than if g is zero",
+            'Check the code for each case by itself, with over="set" for problems with no g.',
+        )
+    for plan in PLANS:
+        run.confirm(trace, sides, plan, has_g=False)
 
 
-def _on_symbols(
-    stand_ins: StandIns, method: Method, start: Terms, steps: int, claim: Claim | None
-) -> tuple[Trace, list[Vector]]:
-    record = stand_ins.record
-    with numpy_constructors():
-        trace = _symbolic_trace(stand_ins, method, start, steps)
-        sides = claim(trace, vector(record, record.solution), stand_ins.problem) if claim else []
-    if record.refusal is not None:
-        raise record.refusal
-    stand_ins.refuse_if_only_looked_at()
-    return trace, sides
+def _expanded(record: Record, value: Any) -> Any:
+    """Symbols with their brackets multiplied out, so that equal ones compare equal."""
+    if isinstance(value, Vectors):
+        return "vectors", _expanded(record, value.items)
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_expanded(record, item) for item in value]
+    if isinstance(value, Entry):
+        return value.terms
+    if isinstance(value, Root):
+        return "root", _expanded(record, value * value)
+    if isinstance(value, Real) and math.isfinite(value):
+        return expand([(Fraction(1), form_of(record, value))])
+    if isinstance(value, Expression | Product):
+        return expand([(Fraction(1), value.form)])
+    return repr(value)
 
 
-def _symbolic_trace(stand_ins: StandIns, method: Method, start: Terms, steps: int) -> Trace:
+def _symbolic_trace(
+    stand_ins: StandIns, method: Method, start: Terms, steps: int
+) -> _SymbolicTrace:
     record, seeds = stand_ins.record, _seeds()
     own, points, rows = vector(record, start), [vector(record, start)], []
     # `solve` calls this hook, which could set up the method. Those of vilib only raise errors.

@@ -1,5 +1,6 @@
 """Running the user's code on a real problem, to confirm what the symbols recorded of it."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._core.result import Status
 from .._core.trace import Trace
 from .._numerics.arrays import Vector, norm
 from .._solve import solve
-from ..functions import L1
+from ..functions import L1, ConvexFunction
 from ..operators import Affine
 from ..sets import Ball, Box, ConvexSet
 from ._checker import Terms
@@ -36,28 +37,36 @@ PLANS = (
     Plan(2, affine=False, shape="box"),
     Plan(1, affine=True, shape="space"),
     Plan(3, affine=True, shape="ball"),
+    # No projection binds, so each returns the very array that it was given.
+    Plan(2, affine=True, shape="wide"),
     Plan(10_080, affine=False, shape="box"),
 )
 
 
 class Replay:
-    """A real problem, and the value that each unknown of a record takes on it."""
+    """A real problem, and the value that each unknown of a record takes on it.
 
-    def __init__(self, record: Record, plan: Plan, has_g: bool) -> None:
+    Its box or small ball excludes 0, which is a special point for symbols. `lacks` names a method
+    of g that is left undefined.
+    """
+
+    def __init__(self, record: Record, plan: Plan, has_g: bool, lacks: str = "") -> None:
         n, rng, unit = plan.n, np.random.default_rng(0), float(record.units()[0])
-        p = self._p = rng.uniform(-0.3, 0.3, n)
+        p = self._p = rng.uniform(0.7, 1.3, n)
         C: ConvexSet | None = None
         push = np.zeros(n)
         if record.over != "space" and plan.shape == "box":
             # Two thirds of the bounds are active at p, so that F(p) is as general as F(x).
-            C, push = Box(-0.5, 0.5), rng.uniform(0.1, 0.2, n) * np.resize([1, -1, 0], n)
-            p[push != 0] = -0.5 * np.sign(push[push != 0])
-        elif record.over != "space" and plan.shape == "ball":
-            C = Ball(0, 1.2 * norm(p))
+            C, push = Box(0.5, 1.5), rng.uniform(0.1, 0.2, n) * np.resize([1, -1, 0], n)
+            p[push != 0] = 1 - 0.5 * np.sign(push[push != 0])
+        elif record.over != "space" and plan.shape != "space":
+            C = Ball(1, 1.2 * norm(p - 1) if plan.shape == "ball" else 1e9)
         g = L1(0.1 * unit * (record.over == "mixed"), p) if has_g else None
 
         def F(x: Vector) -> Vector:
-            return unit * (push + 0.3 * np.tanh(x - p) + 0.1 * np.tanh(np.roll(x - p, 1)))
+            # A step that is a Fraction makes an array of objects, which have no tanh.
+            bent = np.tanh(np.asarray(x, dtype=float) - p)
+            return unit * (push + 0.3 * bent + 0.1 * np.roll(bent, 1))
 
         if plan.affine:
             M = unit * (0.3 * np.eye(n) + 0.1 * np.roll(np.eye(n), 1, axis=0))
@@ -69,7 +78,7 @@ class Replay:
         for kind, argument, step in record.vectors[1:]:
             x = self._vector(argument)
             if kind == "free":
-                x = rng.uniform(-1, 1, n)
+                x = rng.uniform(0, 2, n)
                 inside = ((len(self._vectors), 1),) in record.members
                 self._vectors.append(problem.C.project(x) if inside else x)
             elif kind == "subgradient":
@@ -80,6 +89,8 @@ class Replay:
             1.0 if kind != "g" else g(self._vector(x)) if g else 0.0
             for kind, x, _ in record.numbers
         ]
+        if lacks:
+            setattr(g, lacks, partial(getattr(ConvexFunction, lacks), g))
 
     def run(self, method: Method, start: Terms, steps: int, claim: Claim | None) -> list[Vector]:
         x0 = self._vector(start)

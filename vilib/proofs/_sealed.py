@@ -16,6 +16,7 @@ _ADVICE = (
     "claim that is linear in their inner products. State the step by hand with proofs.Model, or "
     "look for a violation with checks.search."
 )
+ZEROS = "A symbolic vector has no length. For a vector of zeros, write np.zeros_like(x)."
 _ARITHMETIC = {
     "add": "+", "sub": "-", "mul": "*", "truediv": "/", "pow": "**", "matmul": "@",
     "floordiv": "//", "mod": "%", "divmod": "divmod()", "and": "&", "or": "|", "xor": "^",
@@ -42,8 +43,8 @@ class Scope:
         #: Pairs of arrays that share their memory on some problems, and not on others.
         self.twins: list[tuple[Any, Any]] = []
 
-    def refuse(self, what: str) -> NoReturn:
-        self.fail(NotLinearError(f"the code {what}. {_ADVICE}"))
+    def refuse(self, what: str, advice: str = _ADVICE) -> NoReturn:
+        self.fail(NotLinearError(f"the code {what}. {advice}"))
 
     def fail(self, error: Exception) -> NoReturn:
         self.refusal = self.refusal or error
@@ -101,6 +102,9 @@ class Dimension(Sealed):
 
     def __init__(self, scope: Scope) -> None:
         super().__init__(scope, "the dimension (a vector's size or shape)")
+
+    def __index__(self) -> NoReturn:
+        self.scope.refuse(f"needs {self.noun} as a number", ZEROS)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Dimension) or self.refuse("a comparison")

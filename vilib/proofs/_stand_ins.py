@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from numbers import Real
+from types import FrameType, FunctionType
 from typing import Any, NoReturn
 
 from .._numerics.arrays import Vector
@@ -54,7 +55,6 @@ class StandIns:
     def __init__(self, record: Record, *, has_g: bool) -> None:
         self.record, calls = record, Calls(record)
         self.read: set[str] = set()
-        self._used: set[str] = set()
         self._calls: dict[str, Callable[..., Any]] = {
             "oracle.F": calls.F,
             "oracle.F.nearest": calls.nearest,
@@ -67,27 +67,32 @@ class StandIns:
             "problem.g.value": calls.g,
             "problem.g.subgradient": calls.subgradient,
         }
-        self.oracle: Any = _StandIn(self, "oracle")
-        self.problem: Any = _StandIn(self, "problem")
+        plain, called = (
+            _Kind("StandIn", (base,), {"_record": record}) for base in (_StandIn, _CallableStandIn)
+        )
+        self.oracle: Any = plain(self, "oracle")
+        self.problem: Any = plain(self, "problem")
         self._attributes: dict[str, Any] = {
-            **{path: _CallableStandIn(self, path) for path in self._calls},
-            "problem.C": _StandIn(self, "problem.C"),
+            **{path: called(self, path) for path in self._calls},
+            "problem.C": plain(self, "problem.C"),
             "oracle.problem": self.problem,
             "oracle.prox_calls": Count(record, "oracle.prox_calls"),
             **({} if has_g else {"problem.g": None}),
         }
 
-    def get(self, owner: str, name: str, caller_names: tuple[str, ...]) -> Any:
+    def get(self, owner: str, name: str, caller: FrameType) -> Any:
         path = f"{owner}.{name}"
-        self._used.add(owner)
         if path == _ABSENT:
             raise AttributeError(name)
         if name == "__class__":
             self.record.refuse(f"asks for the class of {owner}, as isinstance does")
         if path not in self._attributes:
             self.record.refuse(f"reads {path}, which is not known for every problem of the class")
-        if path in _PARTS and "type" in caller_names:
-            self.record.refuse(f"reads {path} in a function that uses type()")
+        if path in _PARTS and _uses_type(caller):
+            self.record.refuse(
+                f"reads {path} in a function that uses type(), or whose helper does",
+                "It could take another path on another problem. For other values, use isinstance.",
+            )
         self.read.add(path)
         return self._attributes[path]
 
@@ -96,22 +101,34 @@ class StandIns:
             self.record.refuse(f"sets {path}")
 
     def call(self, path: str, arguments: Any, options: Any) -> Any:
-        self._used.add(path)
         with self.record.remembering():
             return self._calls[path](*arguments, **options)
-
-    def refuse_if_only_looked_at(self) -> None:
-        """What is fetched and never used can have served only `type` or `is`, which go unseen.
-
-        That leaves out g, since `follow` takes both paths of `problem.g is None`.
-        """
-        for path in sorted((self.read & _PARTS) - self._used - {"problem.g"}):
-            self.record.refuse(f"reads {path} without using it, perhaps for its type or identity")
 
     def _twin(self, x: Any, y: Any) -> Vector:
         """Some real projections return their argument itself, if it lies in C."""
         self.record.twins.append((x.items, y.items))
         return y
+
+
+def _uses_type(caller: FrameType) -> bool:
+    """Whether the code names `type`, or a function of its own module that does."""
+    codes = [caller.f_code]
+    for code in codes:
+        for named in map(caller.f_globals.get, code.co_names):
+            if type(named) is FunctionType and named.__globals__ is caller.f_globals:
+                codes += [named.__code__] * (named.__code__ not in codes)
+    return any("type" in code.co_names for code in codes)
+
+
+class _Kind(type):
+    """What `type` returns for a stand-in. It has no name to read, and cannot be compared."""
+
+    def __getattribute__(cls, *arguments: Any) -> NoReturn:
+        raise type.__getattribute__(cls, "_record").refuse(
+            "examines the type() of the oracle, the problem or one of its parts"
+        )
+
+    __repr__ = __eq__ = __ne__ = __hash__ = __getattribute__
 
 
 class _StandIn(Sealed):
@@ -124,7 +141,7 @@ class _StandIn(Sealed):
         owner, path = _place(self)
         if name == "refuse":
             return Sealed(owner.record, path).refuse
-        return owner.get(path, name, sys._getframe(1).f_code.co_names)  # noqa: SLF001
+        return owner.get(path, name, sys._getframe(1))  # noqa: SLF001
 
     def __getattr__(self, name: str) -> NoReturn:
         raise AttributeError(name)

@@ -7,6 +7,7 @@ Then one typical coordinate can stand for them all.
 import functools
 import inspect
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from numbers import Real
@@ -15,10 +16,12 @@ from typing import Any
 import numpy as np
 
 from ._checker import Terms
-from ._sealed import Dimension, Scope, Sealed, refusing
+from ._sealed import ZEROS, Dimension, Scope, Sealed
 from ._symbols import ARITHMETIC, Entry, Expression, Product
 
 _COORDINATES = "the coordinates of a vector"
+_INNER = "For a sum of products, write x @ y."
+_LIST = list | tuple | deque
 
 
 def _operators(ufunc: Any) -> tuple[Any, Any, Any]:
@@ -78,9 +81,10 @@ class Vectors(Sealed):
         return _array(self, dtype, copy=copy)
 
     def reshape(self, *shape: Any) -> Any:
-        if shape == (-1,):
+        shape = shape[0] if len(shape) == 1 and isinstance(shape[0], tuple) else shape
+        if _find(shape, Dimension) is None and shape == (-1,):
             return np.ravel(self)
-        return self if shape == (self.shape,) else self.refuse(".reshape")
+        return self[...] if shape == self.shape else self.refuse(".reshape")
 
     def flatten(self) -> Any:
         return np.ravel(self).copy()
@@ -92,13 +96,11 @@ class Vectors(Sealed):
         if ufunc is np.add and method == "reduce":
             return _apply(self, "np.add.reduce", _sum, inputs, {"axis": 0} | options)
         name, (out,) = f"np.{ufunc.__name__}", options.pop("out", (None,))
+        if ufunc is np.vecdot and options == {"axis": -1}:
+            options = {}
         if ufunc not in {*ARITHMETIC, *_PRODUCTS} or method != "__call__" or options:
             self.refuse(
                 name + f".{method}" * (method != "__call__") + " with options" * bool(options)
-            )
-        if out is not None and not isinstance(out, Vectors):
-            self.scope.refuse(
-                "writes a vector into an array of numbers; start from np.zeros_like(x)"
             )
         with self.scope.remembering():
             if ufunc in _PRODUCTS:
@@ -106,7 +108,7 @@ class Vectors(Sealed):
             else:
                 result = Vectors(self.scope, ufunc(*(_items(self.scope, a) for a in inputs)))
         if out is not None:
-            out[...] = result
+            _copyto(out, result)
         return result if out is None else out
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
@@ -121,7 +123,13 @@ class Vectors(Sealed):
     __truediv__, __rtruediv__, __itruediv__ = _operators(np.divide)
     __pow__, __rpow__, __ipow__ = _operators(np.power)
     __matmul__, __rmatmul__ = _operators(np.matmul)[:2]
-    __array__ = refusing("np.array, np.asarray or the like, in place of np.copy or np.stack,")
+
+    def __array__(self, *arguments: Any, **options: Any) -> Any:
+        self.scope.refuse(
+            "passes a vector to a function that reads its coordinates",
+            "SciPy's functions do that, and so do some of NumPy's. Write np.linalg.norm(x) for a "
+            "length, np.copy(x) for a copy, and np.stack([x, y]) for an array of vectors.",
+        )
 
     def __neg__(self) -> Any:
         return -1 * self
@@ -135,10 +143,14 @@ class Vectors(Sealed):
     __copy__ = __deepcopy__
 
     def __len__(self) -> int:
-        return len(self.items) if self.ndim > 1 else self.refuse("len()")
+        if self.ndim == 1:
+            self.scope.refuse("asks for the len() of a vector", ZEROS)
+        return len(self.items)
 
     def __iter__(self) -> Iterator[Any]:
-        return (self[k] for k in range(len(self))) if self.ndim > 1 else self.refuse("iteration")
+        if self.ndim == 1:
+            self.scope.refuse(f"loops over {_COORDINATES}, as Python's sum does", _INNER)
+        return (self[k] for k in range(len(self)))
 
     def __getitem__(self, key: Any) -> Any:
         return Vectors(self.scope, self.items[self._whole(key)])
@@ -186,12 +198,16 @@ def _apply(symbol: Sealed, name: str, function: Any, arguments: Any, options: An
 
 
 def _spoil_twins(scope: Scope, written: list[Any]) -> None:
-    """After a change in place, a vector that may have shared the memory has no one value."""
+    """After a change in place, a vector that may share the memory has no one value.
+
+    The pairs stay, since writing to either of the two again changes the other again.
+    """
+    unvisited = dict(enumerate(scope.twins))
     for changed in written:
-        for pair in list(scope.twins):
+        for k, pair in list(unvisited.items()):
             for own, other in (pair, pair[::-1]):
-                if np.shares_memory(changed, own) and any(pair is p for p in scope.twins):
-                    scope.twins = [p for p in scope.twins if p is not pair]
+                if np.shares_memory(changed, own) and k in unvisited:
+                    del unvisited[k]
                     other[...] = _Spoiled(scope)
                     written.append(other)
 
@@ -203,7 +219,8 @@ class _Spoiled(Sealed):
     def refuse(self, operation: str) -> Any:
         self.scope.refuse(
             "changes in place the argument or the result of a projection and then uses the other, "
-            "though they can be one array; make a copy first"
+            "though they can be one array",
+            "To keep them apart, make a copy: oracle.project(w).copy().",
         )
 
 
@@ -222,6 +239,12 @@ def _items(scope: Scope, value: Any) -> Any:
 
 def _scope(*operands: Any) -> Scope:
     return _find(operands, Vectors).scope
+
+
+def _copyto(dst: Any, src: Any) -> None:
+    if not isinstance(dst, Vectors):
+        _scope(src).refuse("writes a vector into an array of numbers", ZEROS)
+    dst[...] = src
 
 
 def _over_coordinates(a: Vectors, keepdims: bool = False) -> Any:
@@ -243,7 +266,8 @@ def _row_axis(a: Vectors, axis: Any, name: str, extra: int = 0) -> int:
     return int(axis)
 
 
-def _sum(a: Vectors, axis: Any = None, *, keepdims: bool = False) -> Any:
+def _sum(a: Vectors, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
+    a = _array(a, dtype, copy=False)
     if axis is None:
         return np.sum(_over_coordinates(a, True), keepdims=keepdims)
     if axis in (-1, a.ndim - 1):
@@ -327,7 +351,7 @@ def _norm(x: Vectors, ord: Any = None, axis: Any = None, keepdims: bool = False)
     return np.sqrt(_sum(x * x, axis, keepdims=keepdims))
 
 
-def _einsum(pattern: str, a: Any, b: Any) -> Any:
+def _einsum(pattern: str, a: Any, b: Any, *, optimize: Any = False) -> Any:
     """Inner products, as by "i,i" or "ij,ij->i", and combinations of rows, as by "k,ki->i"."""
     scope, (inputs, arrow, output) = _scope(a, b), pattern.replace(" ", "").partition("->")
     labels, operands = inputs.split(","), [a, b]
@@ -354,7 +378,7 @@ def _filled(a: Any, value: Any, dtype: Any = None) -> Any:
 
 def _array(a: Any, dtype: Any = None, *, copy: Any = True) -> Any:
     """A vector, or a list of them, as an array of floats."""
-    if isinstance(a, list | tuple):
+    if isinstance(a, _LIST):
         a = _joined(np.stack, 1)([row if _find(row, Vectors) is None else _array(row) for row in a])
     if dtype is not None and np.dtype(dtype) != float:
         a.refuse(f"a conversion to {np.dtype(dtype)}")
@@ -368,8 +392,13 @@ _FUNCTIONS: dict[Any, Any] = {
     np.vdot: _vdot,
     np.einsum: _einsum,
     np.linalg.norm: _norm,
-    np.linalg.vector_norm: lambda x, *, axis=None: _norm(x, axis=axis),
-    np.linalg.vecdot: _inner,
+    np.linalg.vector_norm: lambda x, *, axis=None, ord=2: _norm(x, None if ord == 2 else ord, axis),
+    np.linalg.vecdot: lambda a, b, *, axis=-1: (
+        _inner(a, b) if axis == -1 else _scope(a, b).refuse("applies np.vecdot along the rows")
+    ),
+    np.tensordot: lambda a, b, axes: (
+        _matmul(a, b) if axes == 1 else _scope(a, b).refuse("applies np.tensordot with axes != 1")
+    ),
     np.sum: _sum,
     np.mean: _by_rows(np.mean, "keepdims"),
     np.average: _average,
@@ -388,7 +417,8 @@ _FUNCTIONS: dict[Any, Any] = {
     np.atleast_1d: lambda a: a,
     np.atleast_2d: lambda a: a if a.ndim > 1 else a[None],
     np.ravel: lambda a: a if a.ndim == 1 else a.refuse("ravel"),
-    np.copy: lambda a: _array(a),
+    np.copy: lambda a, order="K": _array(a),
+    np.copyto: _copyto,
     np.zeros_like: lambda a, dtype=None: _filled(a, 0, dtype),
     np.empty_like: lambda a, dtype=None: _filled(a, np.nan, dtype),
     np.ones_like: lambda a, dtype=None: _filled(a, 1, dtype),
@@ -403,7 +433,7 @@ _METHODS = {"copy", "dot", "sum", "mean", "cumsum", "ravel", "conj", "conjugate"
 
 def _find(value: Any, kind: type) -> Any:
     """A symbol of this kind that is the value, or is in it. Otherwise None."""
-    if isinstance(value, list | tuple):
+    if isinstance(value, _LIST):
         return next((s for item in value if (s := _find(item, kind)) is not None), None)
     return value if isinstance(value, kind) else None
 
@@ -415,17 +445,20 @@ def _constant(value: float, shape: Any, dtype: Any = None) -> Any:
     return _filled(Vectors(n.scope, np.empty((*rows, 1), object)), value, dtype)
 
 
-def _of_a_list(function: Any) -> Callable[..., Any]:
-    return lambda a, *arguments, **options: function(_array(a, copy=False), *arguments, **options)
+def _of_lists(function: Any) -> Callable[..., Any]:
+    return lambda *arguments, **options: function(
+        *(a if _find(a, Vectors) is None else _array(a, copy=False) for a in arguments), **options
+    )
 
 
-#: For each name in NumPy, the symbol that its first argument must hold, and what is then called.
+#: For each name in NumPy, the symbol that an argument must hold, and what is then called.
 _CONSTRUCTORS: dict[str, tuple[type, Any]] = {
     "zeros": (Dimension, functools.partial(_constant, 0)),
     "ones": (Dimension, functools.partial(_constant, 1)),
+    "empty": (Dimension, functools.partial(_constant, np.nan)),
     "array": (Vectors, _array),
-    "asarray": (Vectors, functools.partial(_array, copy=False)),
-    **{name: (Vectors, _of_a_list(getattr(np, name))) for name in ("sum", "mean", "average")},
+    **dict.fromkeys(("asarray", "asanyarray"), (Vectors, functools.partial(_array, copy=False))),
+    **{name: (Vectors, _of_lists(getattr(np, name))) for name in ("sum", "mean", "average", "dot")},
 }
 _LOCK = threading.RLock()
 
@@ -435,13 +468,13 @@ def numpy_constructors() -> Iterator[None]:
     """For a while, let `np.zeros(x.size)`, `np.array(x)` and `np.mean([x, y], 0)` give symbols.
 
     NumPy offers no hook for these calls. Without this they are refused, since an ordinary array
-    would have a length to read. Calls with no symbol in their first argument are not affected.
+    would have a length to read. Calls with no symbol in their arguments are not affected.
     """
 
     def extended(original: Any, kind: type, symbolic: Any) -> Any:
         @functools.wraps(original)
         def call(*arguments: Any, **options: Any) -> Any:
-            if (symbol := _find(arguments[:1], kind)) is None:
+            if (symbol := _find([*arguments, *options.values()], kind)) is None:
                 return original(*arguments, **options)
             return _apply(symbol, f"np.{original.__name__}", symbolic, arguments, options)
 

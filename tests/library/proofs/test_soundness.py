@@ -3,14 +3,19 @@
 import contextlib
 import copy
 import re
+from collections import deque
+from fractions import Fraction
 
 import numpy as np
 import pytest
+import scipy.linalg
 from numpy import asarray
 
 import vilib
 from vilib import errors, methods, operators, proofs, sets
 from vilib.checks import squared
+from vilib.proofs._record import Record
+from vilib.proofs._replay import PLANS, Replay
 from vilib.proofs._vectors import _FUNCTIONS
 
 MONOTONE = proofs.Monotone(lipschitz=1)
@@ -46,6 +51,25 @@ def kind(thing):
     return type(thing)
 
 
+#: The symbols do not see that code which calls this uses `type`.
+HIDDEN = {"kind": type}
+
+
+def is_returned(oracle, x):
+    z = 0.5 * x
+    return oracle.prox(z, 0.5) is z
+
+
+def lacks(name):
+    def ask(oracle, x):
+        try:
+            oracle.problem.g and getattr(oracle.problem.g, name)(x)
+        except NotImplementedError:
+            return True
+
+    return ask
+
+
 QUESTIONS = [
     (lambda o, x: o.problem.g is None, "problem.g is None"),
     (lambda o, x: not o.problem.g, "problem.g is None"),
@@ -58,10 +82,16 @@ QUESTIONS = [
     (lambda o, x: isinstance(o.problem.C, sets.Simplex), "class of problem.C"),
     (lambda o, x: type(o.problem.F) is operators.Affine, "type()"),
     (lambda o, x: type(o.problem.g).__name__ == "Quadratic", "type()"),
-    (lambda o, x: kind(o.problem.C) is sets.Simplex, "problem.C without using it"),
-    (lambda o, x: o.problem.F is norm, "problem.F without using it"),
-    (lambda o, x: (o.problem.F(x), kind(o.problem.F))[1] is operators.Affine, "an affine problem"),
-    (lambda o, x: (o.problem.C.project(x), kind(o.problem.C))[1] is sets.Ball, "other results"),
+    (lambda o, x: kind(o.problem.C) is sets.Simplex, "whose helper does"),
+    (lambda o, x: HIDDEN["kind"](o.problem.C).__name__ == "Halfspace", "examines the type()"),
+    (lambda o, x: HIDDEN["kind"](o.problem.C) in (sets.Simplex,), "examines the type()"),
+    (lambda o, x: HIDDEN["kind"](o.problem.C) in {sets.Simplex}, "examines the type()"),
+    (lambda o, x: "Simplex" in str(HIDDEN["kind"](o.problem.C)), "examines the type()"),
+    (lambda o, x: HIDDEN["kind"](o.problem.F) is operators.Affine, "an affine problem"),
+    (lambda o, x: HIDDEN["kind"](o.problem.C) is sets.Ball, "other results"),
+    (is_returned, "other results"),
+    (lacks("subgradient"), "g has no subgradient"),
+    (lacks("value"), "g has no value"),
     (lambda o, x: hasattr(o.problem.C, "radius"), "problem.C.radius"),
     (lambda o, x: getattr(o.problem.g, "A", None), "problem.g.A"),
     (lambda o, x: "M" in vars(o.problem.F), "__dict__"),
@@ -77,10 +107,10 @@ QUESTIONS = [
     (lambda o, x: np.size(x) % 7 == 0, "dimension"),
     (lambda o, x: 6 in range(x.size), "dimension"),
     (lambda o, x: x.nbytes == 56, ".nbytes"),
-    (lambda o, x: len(list(x)) == 7, "iteration"),
+    (lambda o, x: len(list(x)) == 7, "loops over"),
     (lambda o, x: x[6] is not None, "indexing"),
     (lambda o, x: np.asarray(x).size == 7, "dimension"),
-    (lambda o, x: asarray(x).size == 7, "np.asarray"),
+    (lambda o, x: asarray(x).size == 7, "reads its coordinates"),
     (lambda o, x: len(np.zeros(x.size)) == 7, "len()"),
     (lambda o, x: np.array([x, x]).shape[1] == 7, "dimension"),
     (lambda o, x: x + np.zeros(7) is not None, "fixed vector"),
@@ -159,6 +189,101 @@ def test_a_projection_that_may_be_its_own_argument_cannot_be_changed_in_place():
     assert proofs.check(lambda o, x: method(o, x, np.copy), stays, MONOTONE)
 
 
+def test_nor_can_a_buffer_that_a_projection_may_have_returned_in_an_earlier_step():
+    def relaxed(oracle, x, keep=lambda z: z):
+        w = np.empty_like(x)
+        while True:
+            w[:] = x - 0.5 * oracle.F(x)
+            v = oracle.F(oracle.project(w))
+            w[:] = x - 0.5 * v
+            z = keep(oracle.project(w))
+            z *= 0.9
+            z += 0.1 * x
+            x = z
+            yield vilib.Step(x)
+
+    def nears(t, p):
+        return squared(t.x[2] - p), squared(t.x[1] - p)
+
+    rotation = vilib.Problem(operators.Affine([[0, 1], [-1, 0]]), sets.Ball(0, 5))
+    trace = vilib.solve(rotation, [1, 0], relaxed, tol=None, max_iter=2, trace=True).trace
+    assert np.greater(*nears(trace, 0))
+    with pytest.raises(errors.NotLinearError, match="make a copy"):
+        proofs.check(relaxed, nears, MONOTONE, steps=2)
+    assert proofs.check(lambda o, x: relaxed(o, x, np.copy), nears, MONOTONE, steps=2)
+
+
+def test_the_path_with_no_g_must_give_the_same_symbols():
+    def extra(problem, x):
+        """A change that is too small for a run on numbers to show."""
+        return x + Fraction(1, 10**15) * problem.C.project(x) if problem.g is None else x
+
+    def method(oracle, x, change=extra):
+        yield vilib.Step(x, y=change(oracle.problem, x))
+
+    def lemma(t, p, problem):
+        return squared(extra(problem, t.y[0])), squared(t.x[0])
+
+    def plain(oracle, x):
+        return method(oracle, x, lambda problem, x: x)
+
+    m = proofs.Model(MONOTONE, over="mixed")
+    for attempt in (
+        lambda: proofs.check(
+            method, lambda t, p: (squared(t.y), squared(t.x[0])), MONOTONE, over="mixed"
+        ),
+        lambda: proofs.check(plain, lemma, MONOTONE, over="mixed"),
+        lambda: m.run(method, m.point("x")),
+    ):
+        with pytest.raises(errors.NotLinearError, match=r"problem\.g is None"):
+            attempt()
+
+
+def test_a_projection_made_only_if_there_is_no_g_is_seen():
+    def shrink(oracle, x):
+        y = oracle.prox(x - 0.5 * oracle.F(x), 0.5)
+        yield vilib.Step(oracle.project(y / 2) if oracle.problem.g is None else y / 2, y=y)
+
+    # On [1, 2] the projection undoes the halving.
+    with pytest.raises(errors.NotLinearError, match=r"problem\.g is None"):
+        proofs.check(
+            shrink, lambda t, p: (4 * squared(t.x[1]), squared(t.y[0])), MONOTONE, over="mixed"
+        )
+
+
+@pytest.mark.parametrize("plan", [plan for plan in PLANS if plan.shape in ("box", "ball")])
+def test_the_real_problems_have_their_solution_and_exclude_zero(plan):
+    replay = Replay(Record(MONOTONE, "mixed"), plan, has_g=True)
+    assert replay._problem.residual(replay._p) < 1e-12
+    assert not replay._problem.C.contains(np.zeros(plan.n))
+
+
+@pytest.mark.parametrize("over", ["space", "set", "mixed"])
+@pytest.mark.parametrize(("step", "status"), [(Fraction(1, 2), "proved"), (Fraction(2), "refuted")])
+def test_a_step_can_be_a_fraction(step, status, over):
+    def method(oracle, x):
+        y = oracle.prox(x - step * oracle.F(x), step)
+        yield vilib.Step(oracle.prox(x - step * oracle.F(y), step))
+
+    assert proofs.check(method, fejer, MONOTONE, over=over).status == status
+
+
+@pytest.mark.parametrize(
+    ("spelling", "better"),
+    [
+        (lambda x: np.zeros(len(x)), "np.zeros_like(x)"),
+        (lambda x: np.zeros(x.shape), "np.zeros_like(x)"),
+        (lambda x: sum(x * x), "x @ y"),
+        (scipy.linalg.norm, "np.linalg.norm(x)"),
+        (asarray, "np.copy(x)"),
+    ],
+)
+def test_a_linear_spelling_that_is_refused_is_told_a_better_one(spelling, better):
+    with pytest.raises(errors.NotLinearError, match=re.escape(better)) as caught:
+        spelling(proofs.Model().point("x"))
+    assert not re.search("linear|np.asarray", str(caught.value))
+
+
 @pytest.mark.parametrize(
     ("left", "operation"),
     [
@@ -170,7 +295,7 @@ def test_a_projection_that_may_be_its_own_argument_cannot_be_changed_in_place():
         (lambda x: np.roll(x, 1) @ x, "roll"),
         (lambda x: len(x) * (x @ x), "len()"),
         (lambda x: x.size * (x @ x), "dimension"),
-        (lambda x: sum(x) ** 2, "iteration"),
+        (lambda x: sum(x) ** 2, "loops over"),
         (lambda x: x[::-1] @ x, "indexing"),
         (lambda x: x[None][..., 0] ** 2, "indexing"),
         (lambda x: (x[:, None] * x).sum(), "indexing"),
@@ -193,8 +318,12 @@ def test_a_projection_that_may_be_its_own_argument_cannot_be_changed_in_place():
         (lambda x: norm(x, np.inf), "norm"),
         (lambda x: norm(np.stack([x, x]), 2), "norm"),
         (lambda x: norm(np.stack([x, x]), axis=0), "norm"),
-        (lambda x: np.asarray(x).sum() ** 2, "np.asarray"),
-        (lambda x: np.mean([x]) ** 2, "np.array"),
+        (lambda x: np.asarray(x).sum() ** 2, "reads its coordinates"),
+        (lambda x: np.mean([x]) ** 2, "np.stack"),
+        (lambda x: np.vecdot(x[None], x[None], axis=0), "np.vecdot with options"),
+        (lambda x: np.linalg.vector_norm(x, ord=1), "norm"),
+        (lambda x: np.tensordot(x, x, 0), "np.tensordot"),
+        (lambda x: np.sum(x * x, dtype=int), "conversion to int"),
         (lambda x: x.item() ** 2, ".item"),
     ],
 )
@@ -249,7 +378,8 @@ def test_what_is_allowed_gives_on_symbols_what_it_gives_on_numbers():
     shapes = [lambda X: (X,), lambda X: (X[0],), lambda X: (X, 1), lambda X: (X, (2, 1))]
     shapes += [lambda X: (X, X), lambda X: (X, X[1]), lambda X: (X[0], X), lambda X: ([X, X],)]
     shapes += [lambda X: ("ij,kj", X, X), lambda X: ("k,kj", [1, 2], X), lambda X: ([1, 2], X)]
-    functions = set(_FUNCTIONS) - {np.ndim, np.shape, np.size, np.empty_like}
+    shapes += [lambda X: ([1, 2], X, 1), lambda X: (X, X[0], 1), lambda X: (X, X, 1)]
+    functions = set(_FUNCTIONS) - {np.ndim, np.shape, np.size, np.empty_like, np.copyto}
     for function in functions:
         for shape in shapes:
             for options in ({}, *({"axis": axis} for axis in range(-2, 3))):
@@ -272,6 +402,9 @@ def test_what_is_allowed_gives_on_symbols_what_it_gives_on_numbers():
         lambda a: copy.deepcopy(a.copy()[:]).astype(float),
         lambda a: np.zeros_like(a) + np.zeros(a.shape) + np.array(a, dtype=float),
         lambda a: np.mean([a, a], axis=0),
+        lambda a: np.dot([0.5, 0.5], [a, np.mean(deque([a, a]), axis=0)]) + np.zeros(shape=a.shape),
+        lambda a: (np.copyto(b := np.empty(a.shape), np.asanyarray(a)), b)[1],
+        lambda a: a.copy(order="C").reshape(*a.shape).reshape(a.shape).reshape(-1),
         lambda a: np.stack([a, 3 * a]).T @ np.array([0.25, 0.25]),
         lambda a: np.float64(3) * a / 3,
         lambda a: a if isinstance(a, np.ndarray) and a.shape == a.shape and repr(a) else -a,
@@ -284,7 +417,7 @@ def test_ordinary_code_is_still_proved(same):
 def test_the_problem_can_be_called_and_may_have_no_g():
     def method(oracle, x):
         problem = oracle.problem
-        F, g = problem.F, problem.g
+        F, _unused, g = problem.F, problem.C, problem.g
         oracle.prox_calls += 2
         prox = problem.C.project if g is None else lambda z: problem.prox(z, 0.5)
         yield vilib.Step(prox(x - 0.5 * F(prox(x - 0.5 * F(x)))))

@@ -85,7 +85,9 @@ def swallowing(u):
     ],
 )
 def test_a_method_that_is_not_linear_is_refused(method):
-    with pytest.raises(errors.NotLinearError, match=r"proofs\.Model.*checks\.search"):
+    with pytest.raises(
+        errors.NotLinearError, match=r"proofs\.Model.*checks\.search|no length|be random"
+    ):
         proofs.check(method, fejer, MONOTONE)
 
 
@@ -118,6 +120,8 @@ def test_a_claim_that_is_not_linear_is_refused(lemma):
         lambda a: np.sum(a**2),
         lambda a: np.vdot(a, a),
         lambda a: np.einsum("i,i", a, a),
+        lambda a: np.vecdot(a, a, axis=-1) + np.sum(a * a, dtype=float),
+        lambda a: np.linalg.vector_norm(a, ord=2),
         lambda a: norm(a) ** 2,
         lambda a: norm(a[None], axis=1)[0] ** 2,
         lambda a: Fraction(1, 3) * (3 * a @ a),
