@@ -19,14 +19,19 @@ def read(source: Path) -> Notebook:
     return nbformat.read(path_of(source), as_version=4)
 
 
+def stored(source: Path) -> Notebook:
+    """The page's baseline, which is empty if the page is new."""
+    return read(source) if path_of(source).exists() else new_notebook()
+
+
 def with_outputs(source: Path) -> Notebook:
     """The page, not run, with the stored outputs of each cell that has some."""
     notebook = notebooks.read(source)
-    stored = read(source).cells if path_of(source).exists() else []
+    unused = stored(source).cells
     for cell in notebook.cells:
-        if twin := next((other for other in stored if other.source == cell.source), None):
+        if twin := next((other for other in unused if other.source == cell.source), None):
             cell.outputs = twin.outputs
-            stored.remove(twin)
+            unused.remove(twin)
     return notebook
 
 

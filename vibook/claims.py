@@ -1,9 +1,9 @@
 """Verdicts on the papers' claims. Each is decided by the cell that shows it."""
 
 import tomllib
-from collections.abc import Mapping
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import cache, wraps
+from typing import Any, ParamSpec
 
 import numpy as np
 from IPython import get_ipython
@@ -22,6 +22,30 @@ CITED = "standard result, cited"
 UNJUDGED = "cannot be judged"
 VERDICTS = (HOLDS, CORRECTED, FALSE, REPRODUCED, SAME_TREND, NOT_REPRODUCED, CITED, UNJUDGED)
 KINDS = ("false statement", "gap in a proof", "misprint", "vacuous", "outside the theorems")
+#: The book's verdict on each claim of a page. It is filled only in a reader's copy of that page.
+in_the_book: dict[str, str] = {}
+
+_P = ParamSpec("_P")
+
+
+class _NoEvidenceError(ValueError):
+    """An empty list, which neither bears a statement out nor tells against it."""
+
+
+def _needs_evidence(judge: Callable[_P, None]) -> Callable[_P, None]:
+    """In a notebook, an empty list withholds the result, and the run goes on."""
+
+    @wraps(judge)
+    def guarded(*args: _P.args, **kwargs: _P.kwargs) -> None:
+        try:
+            judge(*args, **kwargs)
+        except _NoEvidenceError as error:
+            if get_ipython() is None:
+                raise
+            key = str(args[0] if args else kwargs["key"])
+            withhold(f"{key}: {error}{_and_the_book(key)}")
+
+    return guarded
 
 
 @cache
@@ -30,6 +54,7 @@ def register() -> dict[str, Any]:
     return tomllib.loads(datasets.path("claims.toml").read_text(encoding="utf-8"))
 
 
+@_needs_evidence
 def claim(
     key: str,
     note: str,
@@ -56,11 +81,13 @@ def claim(
     controls = {**(broken or {}), **(overstated or {})}
     for name, evidence in controls.items():
         if all_hold(evidence):
-            return withhold(f"{key}: this control should fail, but it holds: {name}")
+            reason = f"{key}: this control should fail, but it holds: {name}"
+            return withhold(reason + _and_the_book(key))
     verdict = HOLDS if as_printed else CORRECTED if once_corrected else FALSE
     _record(key, verdict, note, "; ".join(controls))
 
 
+@_needs_evidence
 def reproduction(key: str, note: str, *, matches: Any, same_trend: Any) -> None:
     """Judge a table or figure."""
     matched, alike = all_hold(matches), all_hold(same_trend)
@@ -77,6 +104,7 @@ def cited(key: str, note: str) -> None:
     _record(key, CITED, note)
 
 
+@_needs_evidence
 def erratum(
     key: str,
     title: str,
@@ -122,7 +150,14 @@ def withhold(reason: str) -> None:
     """
     if get_ipython() is None:
         raise AssertionError(reason)
-    text = f"**Not established in this run.** The reason: {reason}"
+    _notice(f"**Not established in this run.** The reason: {reason}", reason)
+
+
+def _and_the_book(key: str) -> str:
+    return f". The book's verdict is “{in_the_book[key]}”." if key in in_the_book else ""
+
+
+def _notice(text: str, reason: str) -> None:
     box = f'<div class="alert alert-warning">\n\n{text}\n\n</div>'
     record = {"withheld": reason}
     display({"text/markdown": box, "text/plain": text}, raw=True, metadata={"vibook": record})
@@ -135,16 +170,43 @@ def one_line(text: str) -> str:
 def all_hold(evidence: Any) -> bool:
     if isinstance(evidence, list | tuple | np.ndarray):
         if len(evidence) == 0:
-            raise ValueError("an empty list is no evidence")
+            raise _NoEvidenceError("an empty list is no evidence")
         return all([all_hold(item) for item in evidence])  # noqa: C419
     if not isinstance(evidence, Check | bool | np.bool_):
         raise TypeError(f"evidence must be a check or a truth value, not {evidence!r}")
     return bool(evidence)
 
 
+def outcome(evidence: Any) -> bool | None:
+    """Whether the evidence holds. In a notebook, it is None if a list in it is empty."""
+    try:
+        return all_hold(evidence)
+    except _NoEvidenceError:
+        if get_ipython() is None:
+            raise
+        return None
+
+
+def _differs(label: str, verdict: str, book: str) -> str:
+    """What stands in for a verdict other than the book's, and for the note on the book's."""
+    # Both of these verdicts mean that there is a counterexample, and a failed check is none.
+    if verdict in (CORRECTED, FALSE):
+        found = "not confirmed"
+        caution = (
+            "A check failed here, which does not refute the paper: the runs may be too short, "
+            "or the data may break a hypothesis."
+        )
+    else:
+        found = f"“{verdict}”"
+        caution = "That rests on the book's own data and settings, and this run does not change it."
+    return f"**{label}, in this run only: {found}.** The book's verdict is “{book}”. {caution}"
+
+
 def _record(key: str, verdict: str, note: str, controls: str = "") -> None:
     paper, _, item = key.partition("/")
     label, anchor = register()[paper]["claims"][item][0], f"claim-{paper}-{item}"
+    if (book := in_the_book.get(key, verdict)) != verdict:
+        return _notice(_differs(label, verdict, book), f"{key}: the verdict is not the book's")
     note, controls = one_line(note), one_line(controls)
     record = {"claim": key, "verdict": verdict, "note": note, "controls": controls}
     text = f"**{label}: {verdict}.** {note}"

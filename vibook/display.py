@@ -19,8 +19,8 @@ from vilib.errors import ParameterWarning
 from vilib.plotting import STYLE, plain
 from vilib.study import to_csv
 
-from .claims import all_hold, withhold
-from .live import NOT_SO
+from .claims import outcome, withhold
+from .live import MARKS
 from .live import glue as glue  # Its first home.
 
 _MOST_ROWS = 100
@@ -53,9 +53,9 @@ def figure(caption: str, *, holds: Any = True) -> None:
     plt.close()
     display(Image(picture.getvalue()))
     markup, record = html.escape(caption), {}
-    if not all_hold(holds):
-        markup, record = f"<del>{markup}</del> <b>[{NOT_SO}]</b>", {"false caption": caption}
-        caption += f" [{NOT_SO}]"
+    if mark := MARKS.get(str(outcome(holds))):
+        markup, record = f"<del>{markup}</del> <b>[{mark}]</b>", {"false caption": caption}
+        caption += f" [{mark}]"
     shown = {"text/html": f'<p class="figure-caption">{markup}</p>', "text/plain": caption}
     display(shown, raw=True, metadata={"vibook": record} if record else None)
 
@@ -108,6 +108,8 @@ def sides(name: str, left: ArrayLike, right: ArrayLike, *, scale: ArrayLike = 0.
 
     `scale` is that of `vilib.checks.inequality`.
     """
+    if np.size(left) == 0 or np.size(right) == 0:
+        return withhold(f"{name} has no cases to compare")
     check = inequality(name, left, right, scale=scale)
     lines = []
     for label, side in (("left", left), ("right", right)):

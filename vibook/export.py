@@ -8,7 +8,7 @@ from pathlib import Path
 import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
-from . import citations, live, parameters, passages, plain, repository, volatile
+from . import citations, live, parameters, passages, plain, repository, verdicts, volatile
 from .notebooks import ROOT, Notebook, outputs
 
 _ON_RESULTS = (
@@ -64,6 +64,7 @@ def write(notebook: Notebook, values: dict[str, str], source: Path, target: Path
     if source.resolve().is_relative_to(ROOT / "book"):
         opening = _what_to_install(notebook)
         parameters.add_reader(notebook)
+        verdicts.add(notebook, book=notebook)
     if any(map(live.is_live, texts)) and _ON_RESULTS not in texts:
         opening.append(new_markdown_cell(_ON_RESULTS, id="on-results"))
     notebook.cells = opening + volatile.exempted(passages.written(notebook.cells, values))

@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 from IPython.display import display
 
-from .claims import all_hold
+from .claims import outcome
 
 NUMBER = re.compile(r"\{glue:text\}`(\w+)`")
 SENTENCE = re.compile(r"\[\[(\w+): (.+?)\]\](?!\])", re.DOTALL)
 #: Conditions are glued too, under this prefix, so that nbval compares them.
 CONDITION = "holds:"
 NOT_SO = "Not so in this run."
+#: What follows a struck sentence, by the outcome of its condition.
+MARKS = {"False": NOT_SO, "None": "Not confirmed in this run."}
 _UNSEEN = "application/papermill.record/"
 
 _values: dict[str, str] = {}
@@ -39,9 +41,9 @@ def holds(**conditions: Any) -> None:
     """Say whether each sentence that the prose marks as [[name: …]] is true of this run.
 
     A condition is a truth value, a check, or a list or array of them. The book does not build if
-    one is false, and any other run strikes its sentence out.
+    one is false or empty, and any other run strikes its sentence out.
     """
-    _publish({CONDITION + name: str(all_hold(truth)) for name, truth in conditions.items()})
+    _publish({CONDITION + name: str(outcome(truth)) for name, truth in conditions.items()})
 
 
 def prose(text: str, *, written: Mapping[str, str] | None = None) -> None:
@@ -74,8 +76,8 @@ def filled(text: str, values: Mapping[str, str]) -> str:
     """The passage with these numbers, and with the sentences that they make false struck out."""
 
     def sentence(match: re.Match[str]) -> str:
-        is_false = values.get(CONDITION + match[1]) == "False"
-        return f"<del>{match[2]}</del> **[{NOT_SO}]**" if is_false else match[2]
+        mark = MARKS.get(values.get(CONDITION + match[1], ""))
+        return f"<del>{match[2]}</del> **[{mark}]**" if mark else match[2]
 
     def number(match: re.Match[str]) -> str:
         return re.sub(r"[\\`*_$&<>\[\]|~]", lambda m: f"&#{ord(m[0])};", values.get(match[1], "…"))

@@ -17,7 +17,7 @@ from papermill.execute import ERROR_MARKER_TAG
 
 from vilib.study import to_csv
 
-from . import export, notebooks, truth
+from . import baselines, export, notebooks, truth, verdicts
 from .values import Typed
 
 _NOT_IN_A_FILE_NAME = re.compile(r'[/\\:*?"<>|]')
@@ -43,6 +43,8 @@ def run(
     notebook = notebooks.read(source)
     if not any(cell.cell_type == "code" for cell in notebook.cells):
         raise ValueError(f"{source} has no code cells to run")
+    if source.resolve().is_relative_to(notebooks.ROOT / "book"):
+        verdicts.add(notebook, book=baselines.stored(source))
     overrides = notebooks.checked_parameters(notebook, parameters)
     timeout = notebooks.time_limit(source) if timeout is None else timeout
     if overrides:

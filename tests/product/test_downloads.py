@@ -14,7 +14,7 @@ import papermill
 import pytest
 from nbformat.v4 import new_code_cell
 
-from vibook import baselines, export, notebooks, parameters, repository
+from vibook import baselines, claims, export, notebooks, parameters, repository
 
 SOURCES = notebooks.sources()
 BOOK = notebooks.ROOT / "book"
@@ -70,6 +70,18 @@ def test_papermill_sees_every_parameter_with_its_type_and_help(source, tmp_path)
     assert read == defaults
 
 
+def check_verdicts(notebook):
+    """The book's verdicts come before any cell gives one, and are those of the outputs."""
+    told = {}
+    for cell in code_of(notebook):
+        if "in_the_book" in cell.source:
+            told = ast.literal_eval(cell.source.partition(".update")[2])
+            assert told and set(told.values()) <= set(claims.VERDICTS)
+        assert told or not re.search(r"vibook\.(claim|reproduction)\(", cell.source)
+        for record in notebooks.records(nbformat.v4.new_notebook(cells=[cell]), "claim"):
+            assert told[record["claim"]] == record["verdict"]
+
+
 def check_form(path):
     notebook = nbformat.read(path, 4)
     nbformat.validate(notebook)
@@ -77,6 +89,7 @@ def check_form(path):
     myst = r"\B\{[\w:]+\}`|```\{|\]\((?:#|[\w./-]+\.md)|\[\[\w+: |^\([\w-]+\)=|^:\w+:|\$\$ *\(.*\)$"
     assert not re.findall(myst, prose, re.MULTILINE) and "<del>" not in prose
     computed = set()
+    check_verdicts(notebook)
     for cell in code_of(notebook):
         tags, folds = set(cell.metadata.get("tags", [])), cell.metadata.get("jupyter", {})
         assert cell.execution_count or not cell.outputs

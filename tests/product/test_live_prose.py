@@ -6,7 +6,7 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from vibook import baselines, export, live, notebooks, runner, truth
+from vibook import baselines, claims, export, figure, live, notebooks, runner, sides, truth
 
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 PAGE = """---
@@ -148,3 +148,81 @@ vibook.slack_plots((true, true, "L is halved"))
     truth.setup(SimpleNamespace(connect=hooks.__setitem__), {"book/page": executed})
     with pytest.raises(ValueError, match=r"book/page: .* but it holds: σ doubled"):
         hooks["env-before-read-docs"](None, None, [])
+
+
+@pytest.fixture
+def displayed(monkeypatch):
+    """What the cells display, as if in a kernel."""
+    found = []
+
+    def display(data, *, raw=False, metadata=None):
+        data = data if raw else {}
+        found.append(nbformat.v4.new_output("display_data", data, metadata=metadata or {}))
+
+    monkeypatch.setattr(claims, "get_ipython", object)
+    monkeypatch.setattr(live, "_values", {})
+    for module in ("claims", "live", "display"):
+        monkeypatch.setattr(f"vibook.{module}.display", display)
+    return found
+
+
+def refusals(outputs):
+    return truth.false_statements(new_notebook(cells=[new_code_cell(outputs=outputs)]))
+
+
+@pytest.mark.parametrize(
+    ("book", "evidence", "said"),
+    [
+        (claims.HOLDS, {"printed": False}, "only: not confirmed"),
+        (claims.HOLDS, {"printed": False, "corrected": True}, "only: not confirmed"),
+        (claims.CORRECTED, {"printed": False, "corrected": False}, "only: not confirmed"),
+        (claims.CORRECTED, {"printed": True}, "only: “holds in our checks”"),
+        (claims.HOLDS, {"printed": [True, []]}, "Not established"),
+        (claims.HOLDS, {"printed": True, "broken": {"L halved": []}}, "Not established"),
+        (claims.HOLDS, {"printed": True, "broken": {"L halved": True}}, "Not established"),
+        (claims.REPRODUCED, {"matches": False, "same_trend": False}, "only: “not reproduced”"),
+        (claims.SAME_TREND, {"matches": True, "same_trend": True}, "only: “reproduced”"),
+        (claims.SAME_TREND, {"matches": [], "same_trend": True}, "Not established"),
+    ],
+)
+def test_a_verdict_other_than_the_books_is_this_runs_alone(
+    monkeypatch, displayed, book, evidence, said
+):
+    monkeypatch.setitem(claims.in_the_book, "tang-wang/lemma-7", book)
+    judge = claims.claim if "printed" in evidence else claims.reproduction
+    judge("tang-wang/lemma-7", "The old note.", **evidence)
+    (text,) = (output.data["text/markdown"] for output in displayed)
+    assert said in text and f"The book's verdict is “{book}”" in text and refusals(displayed)
+    assert "The old note" not in text and claims.FALSE not in text
+
+
+def test_a_run_of_a_page_and_of_its_result_both_keep_the_books_verdict(tmp_path, monkeypatch):
+    page = tmp_path / "book" / "page.md"
+    page.parent.mkdir()
+    judged = 'import vibook\n\nvibook.claim("tang-wang/lemma-7", "The note.", printed=n > 1)\n```'
+    page.write_text(PAGE.partition("import matplotlib")[0] + judged, encoding="utf-8")
+    record = {"vibook": {"claim": "tang-wang/lemma-7", "verdict": claims.HOLDS}}
+    cell = new_code_cell(outputs=[nbformat.v4.new_output("display_data", metadata=record)])
+    monkeypatch.setattr(baselines, "stored", lambda _: new_notebook(cells=[cell]))
+    monkeypatch.setattr(notebooks, "ROOT", tmp_path)
+
+    runner.run(page, {"n": 1}, tmp_path / "short")
+    short = shown(tmp_path / "short" / "page.ipynb")
+    assert "in this run only: not confirmed" in short and "The note" not in short
+    runner.run(tmp_path / "short" / "page.ipynb", {"n": 2}, tmp_path / "long")
+    assert "holds in our checks.** The note." in shown(tmp_path / "long" / "page.ipynb")
+
+
+def test_an_empty_condition_is_unconfirmed_and_the_build_refuses_it(displayed):
+    live.holds(few=[True, []])
+    figure("It rises.", holds=[])
+    sides("Lemma", [], 1)
+    assert live.filled("[[few: Few.]]", live._values).endswith("[Not confirmed in this run.]**")
+    assert refusals(displayed) == ["few", "It rises.", "Lemma has no cases to compare"]
+
+
+def test_outside_a_notebook_an_empty_list_is_an_error():
+    with pytest.raises(ValueError, match="no evidence"):
+        live.holds(few=[])
+    with pytest.raises(ValueError, match="no evidence"):
+        claims.claim("tang-wang/lemma-7", "", printed=[])
