@@ -126,3 +126,26 @@ def test_a_certificate_is_recorded_only_if_it_and_its_controls_are_right():
     for proved, overstated, refuted in [(false, false, {}), (true, true, {}), (true, false, false)]:
         with pytest.raises(AssertionError, match=key):
             certify(key, "", proved, overstated=overstated, refuted=refuted)
+
+
+@pytest.mark.parametrize(
+    ("page", "old", "new"),
+    [
+        ("certificates", "c=0.75", "c=0.8"),
+        ("certificates", "c=0.76", "c=0.7"),
+        ("tang-wang/derivation", "max_iter=300", "max_iter=100"),
+        ("anh-thach-kim/derivation", "max_iter=20", "max_iter=1"),
+        ("khoa-thang/derivation", "max_iter=1000", "max_iter=50"),
+        ("khoa-thang/derivation", "step=3.0", "step=0.01"),
+    ],
+)
+def test_the_visible_cells_run_after_a_natural_edit(monkeypatch, page, old, new):
+    monkeypatch.setattr(claims, "get_ipython", object)
+    monkeypatch.setattr("vibook.display.setup", lambda: None)
+    cells = visible_cells(BOOK / f"{page}.md")
+    first = next(c for c in notebooks.read(BOOK / f"{page}.md").cells if c.cell_type == "code")
+    # A folded first cell has the imports and the problem, and then draws a figure.
+    setup = "" if first in cells else first.source.partition("_, ax =")[0]
+    code = "\n".join(cell.source for cell in cells).partition("def past_extragradient")[0]
+    assert old in code
+    exec(f"{setup}\n{code.replace(old, new, 1)}", {})
