@@ -276,7 +276,9 @@ def test_a_search_gives_the_definition_first(site, browser, address):
         first = page.locator("ul.search > li").first
         assert first.locator("mark").first.text_content() == "Fejér"
         assert page.locator("ul.search mjx-container").count() and page.evaluate(INSPECT) == []
-        found = page.evaluate("all => all.map(q => searchBook(q)[0]?.passage.link ?? '')", list(wanted))
+        found = page.evaluate(
+            "all => all.map(q => searchBook(q)[0]?.passage.link ?? '')", list(wanted)
+        )
         assert {
             q: link for q, link in zip(wanted, found, strict=True) if wanted[q] not in link
         } == {}
