@@ -1,7 +1,7 @@
 """`check` and `worst_case`: claims about the first steps of a method."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from itertools import product
 from typing import Any
@@ -54,18 +54,20 @@ def check(
         method, claim, checked_count(steps, "steps"), checked_class(operators), start_in_set
     )
     has_g = checked_setting(over) == "mixed"
-    record, _, parts = _symbolic(trial, over, has_g=has_g)
+    record, _, parts, confirm = _symbolic(trial, over, has_g=has_g)
     pairs = [sides(record, *pair) for pair in zip(*parts, strict=True)]
     outcomes = [attempt(record, *pair) for pair in pairs]
     verdicts = [verdict for verdict, _ in outcomes]
     margin = min(verdict.margin for verdict in verdicts)
-    if all(verdicts) and len(verdicts) > 1:
-        proofs = Proofs(v.proof for v in verdicts if isinstance(v.proof, Proof))
-        return Verdict("proved", f"exactly, in all {len(proofs)} cases", margin, proofs)
     for k, (verdict, table) in enumerate(outcomes):
         for example in _candidates(trial, k, over, table) if not verdict else ():
             if violation := trial.violation(example):
                 return refuted(example, violation, margin)
+    # A counterexample is a real run. Any other verdict rests on the symbols.
+    confirm()
+    if all(verdicts) and len(verdicts) > 1:
+        proofs = Proofs(v.proof for v in verdicts if isinstance(v.proof, Proof))
+        return Verdict("proved", f"exactly, in all {len(proofs)} cases", margin, proofs)
     return min(verdicts, key=lambda verdict: (bool(verdict), verdict.margin))
 
 
@@ -88,7 +90,8 @@ def worst_case(
     trial = Trial(
         method, claim, checked_count(steps, "steps"), checked_class(operators), start_in_set
     )
-    record, start, parts = _symbolic(trial, checked_setting(over), has_g=over == "mixed")
+    record, start, parts, confirm = _symbolic(trial, checked_setting(over), has_g=over == "mixed")
+    confirm()
     if parts[0].size > 1:
         raise ValueError(f"the quantity must be one number, but has {parts[0].size}")
     forms = [form_of(record, part[0]) for part in parts]
@@ -102,14 +105,13 @@ def worst_case(
     return WorstCase(record, *forms)
 
 
-def _symbolic(trial: Trial, over: str, *, has_g: bool) -> tuple[Record, Terms, list[Any]]:
+def _symbolic(
+    trial: Trial, over: str, *, has_g: bool
+) -> tuple[Record, Terms, list[Any], Callable[[], None]]:
     record = Record(trial.operators, over)
     start = record.free("x[0]", in_set=trial.start_in_set)
-    return (
-        record,
-        start,
-        follow(record, trial.method, start, trial.steps, trial.claim, has_g=has_g)[1],
-    )
+    _, parts, confirm = follow(record, trial.method, start, trial.steps, trial.claim, has_g=has_g)
+    return record, start, parts, confirm
 
 
 def _candidates(trial: Trial, k: int, over: str, table: Table) -> Iterator[Counterexample]:
@@ -117,7 +119,7 @@ def _candidates(trial: Trial, k: int, over: str, table: Table) -> Iterator[Count
     has_g, programs = over == "mixed", []
     yield from plainest(trial.operators, has_g=has_g)
     for setting in SETTINGS[: SETTINGS.index(over) + 1] if table.excess > ACCURACY else ():
-        record, start, parts = _symbolic(trial, setting, has_g=has_g)
+        record, start, parts, _ = _symbolic(trial, setting, has_g=has_g)
         left, right = sides(record, parts[0][k], parts[1][k])
         program = Program(record, record.units()[0], add_forms((1, left), (-1, right)))
         if ACCURACY < (worst := program.worst_table()).excess < math.inf:

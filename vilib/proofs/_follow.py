@@ -3,7 +3,7 @@
 import math
 import pickle
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from itertools import islice
@@ -55,24 +55,28 @@ class _SymbolicTrace(Trace):
 
 def follow(
     record: Record, method: Method, start: Terms, steps: int, claim: Claim | None, *, has_g: bool
-) -> tuple[Trace, list[Vector]]:
-    """The symbolic trace, and the sides of the claim on it.
+) -> tuple[Trace, list[Vector], Callable[[], None]]:
+    """The symbolic trace, the sides of the claim on it, and what to call before trusting them.
 
     The symbols refuse what is not true of every problem, but they cannot see `type` or `is`. So
-    the same code is then run by `solve` on problems of several kinds, and must agree with them.
+    that call runs the same code by `solve` on problems of several kinds, and raises unless it
+    agrees with them.
     """
     run = _Run(record, method, start, steps, claim)
     trace, sides, reads_g = run.on_symbols(has_g)
-    for plan in PLANS:
-        # A prox returns its own argument only if there is no g.
-        run.confirm(trace, sides, plan, has_g and (reads_g or plan.shape != "wide"))
-    if reads_g and record.over == "mixed":
-        _confirm_without_g(run)
-        for name in ("value", "subgradient"):
-            # A g may define only its prox. Code that fails for such a g claims nothing about it.
-            with suppress(NotImplementedError):
-                run.confirm(trace, sides, PLANS[1], has_g, lacks=name)
-    return trace, sides
+
+    def confirm() -> None:
+        for plan in PLANS:
+            # A prox returns its own argument only if there is no g.
+            run.confirm(trace, sides, plan, has_g and (reads_g or plan.shape != "wide"))
+        if reads_g and record.over == "mixed":
+            _confirm_without_g(run)
+            for name in ("value", "subgradient"):
+                # A g may define only its prox. Code that fails for such a g claims nothing of it.
+                with suppress(NotImplementedError):
+                    run.confirm(trace, sides, PLANS[1], has_g, lacks=name)
+
+    return trace, sides, confirm
 
 
 class _Run(NamedTuple):
@@ -101,10 +105,16 @@ class _Run(NamedTuple):
         return trace, sides, "problem.g" in stand_ins.read
 
     def confirm(
-        self, trace: Trace, sides: list[Vector], plan: Plan, has_g: bool, lacks: str = ""
+        self, trace: _SymbolicTrace, sides: list[Vector], plan: Plan, has_g: bool, lacks: str = ""
     ) -> None:
         replay = Replay(self.record, plan, has_g, lacks)
-        if not replay.agrees(trace, sides, replay.run(*self[1:])):
+        real, numbers = replay.run(*self[1:])
+        pairs = [(trace.x, real.x), *zip(sides, numbers, strict=True)]
+        # With no claim yet, anything that was recorded may go into one.
+        for name, values in () if self.claim else trace._rows.items():  # noqa: SLF001
+            if name != "x":
+                pairs += zip(values, getattr(real, name, [None] * len(values)), strict=False)
+        if not all(replay.agrees(*pair) for pair in pairs):
             self.record.refuse(
                 f"gives other results on symbols than on {plan}"
                 + f" whose g has no {lacks}" * bool(lacks),

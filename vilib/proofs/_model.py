@@ -72,7 +72,9 @@ class Model:
         record, steps = self._record, checked_count(steps, "steps")
         record.refusal = None
         has_g = record.over == "mixed"
-        return follow(record, method, terms_of(record, x0), steps, None, has_g=has_g)[0]
+        trace, _, confirm = follow(record, method, terms_of(record, x0), steps, None, has_g=has_g)
+        confirm()
+        return trace
 
     def name(self, **vectors: Vector) -> None:
         """Give vectors the names by which proofs should call them."""

@@ -1,6 +1,8 @@
 """Running the user's code on a real problem, to confirm what the symbols recorded of it."""
 
+import math
 from functools import partial
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from ._checker import Terms
 from ._claims import Claim
 from ._record import Record
 from ._symbols import Entry, Expression, Root
+from ._vectors import Vectors
 
 _AGREEMENT = 1e-9
 
@@ -92,7 +95,9 @@ class Replay:
         if lacks:
             setattr(g, lacks, partial(getattr(ConvexFunction, lacks), g))
 
-    def run(self, method: Method, start: Terms, steps: int, claim: Claim | None) -> list[Vector]:
+    def run(
+        self, method: Method, start: Terms, steps: int, claim: Claim | None
+    ) -> tuple[Trace, list[Vector]]:
         x0 = self._vector(start)
         result = solve(self._problem, x0, method, tol=None, max_iter=steps, trace=True)
         if result.status == Status.DIVERGED:
@@ -102,20 +107,20 @@ class Replay:
         assert result.trace is not None
         with np.errstate(all="ignore"):
             sides = claim(result.trace, self._p.copy(), self._problem) if claim else []
-        return [result.trace.x, *sides]
+        return result.trace, sides
 
-    def agrees(self, trace: Trace, sides: list[Vector], numerical: list[Vector]) -> bool:
-        """Whether the symbolic iterates and sides have the values that `run` returned."""
-        symbols = [trace.x.items[:, 0], *sides]
-        if [len(part) for part in symbols] != [len(part) for part in numerical]:
+    def agrees(self, symbolic: Any, real: Any) -> bool:
+        """Whether symbols have the values of a real run. Labels and gaps enter no proof."""
+        is_vectors = isinstance(symbolic, Vectors)
+        symbols = symbolic.items[..., 0] if is_vectors else np.asarray(symbolic, dtype=object)
+        if np.shape(real)[: symbols.ndim] != symbols.shape:
             return False
-        for symbol, number in zip(
-            [symbol for part in symbols for symbol in part],
-            [row for part in numerical for row in part],
-            strict=True,
-        ):
+        for at, symbol in np.ndenumerate(symbols):
+            is_number = isinstance(symbol, Real) and math.isfinite(symbol)
+            if not (is_number or isinstance(symbol, Entry | Expression | Root)):
+                continue
             value, size = self._value(symbol)
-            number = number**2 if isinstance(symbol, Root) else number
+            number = np.asarray(real, dtype=float)[at] ** (2 if isinstance(symbol, Root) else 1)
             if not np.linalg.norm(value - number) <= _AGREEMENT * size:
                 return False
         return True

@@ -42,6 +42,8 @@ class Scope:
     def __init__(self) -> None:
         #: Pairs of arrays that share their memory on some problems, and not on others.
         self.twins: list[tuple[Any, Any]] = []
+        #: Vectors that may belong to the problem, and so must not be changed.
+        self.borrowed: list[Any] = []
 
     def refuse(self, what: str, advice: str = _ADVICE) -> NoReturn:
         self.fail(NotLinearError(f"the code {what}. {advice}"))

@@ -60,12 +60,12 @@ class StandIns:
             "oracle.F.nearest": calls.nearest,
             "oracle.prox": lambda x, step: self._twin(x, calls.prox(x, step)),
             "oracle.project": lambda x: self._twin(x, calls.project(x)),
-            "problem.F": calls.F,
-            "problem.prox": calls.prox,
-            "problem.C.project": calls.project,
+            "problem.F": lambda x: self._borrowed(x, calls.F(x)),
+            "problem.prox": lambda x, step=1: self._twin(x, calls.prox(x, step)),
+            "problem.C.project": lambda x: self._borrowed(x, calls.project(x)),
             "problem.g": calls.g,
             "problem.g.value": calls.g,
-            "problem.g.subgradient": calls.subgradient,
+            "problem.g.subgradient": lambda x: self._borrowed(x, calls.subgradient(x)),
         }
         plain, called = (
             _Kind("StandIn", (base,), {"_record": record}) for base in (_StandIn, _CallableStandIn)
@@ -108,6 +108,11 @@ class StandIns:
         """Some real projections return their argument itself, if it lies in C."""
         self.record.twins.append((x.items, y.items))
         return y
+
+    def _borrowed(self, x: Any, y: Any) -> Vector:
+        """A user's subclass may return its argument, or an array that it keeps."""
+        self.record.borrowed.append(y.items)
+        return self._twin(x, y)
 
 
 def _uses_type(caller: FrameType) -> bool:

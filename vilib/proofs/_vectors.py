@@ -158,6 +158,13 @@ class Vectors(Sealed):
     def __setitem__(self, key: Any, value: Any) -> None:
         written = np.zeros(self.items.shape, dtype=bool)
         written[self._whole(key)] = True
+        if any(np.shares_memory(self.items, kept) for kept in self.scope.borrowed):
+            self.scope.refuse(
+                "changes in place what the problem's F, C or g returned, which may be their own",
+                "Make a copy first.",
+            )
+        if isinstance(value, Real) and value == 0:
+            value = Entry(self.scope, ())
         with self.scope.remembering():
             self.items[key] = _items(self.scope, value)
         _spoil_twins(
@@ -218,8 +225,8 @@ class _Spoiled(Sealed):
 
     def refuse(self, operation: str) -> Any:
         self.scope.refuse(
-            "changes in place the argument or the result of a projection and then uses the other, "
-            "though they can be one array",
+            "changes in place the argument or the result of a projection or another call, and "
+            "then uses the other, though they can be one array",
             "To keep them apart, make a copy: oracle.project(w).copy().",
         )
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import operator
 import re
 from collections import deque
 from fractions import Fraction
@@ -436,3 +437,54 @@ def test_numpy_is_left_as_it_was():
     with pytest.raises(errors.NotLinearError):
         proofs.check(extragradient(lambda oracle, x: len(x)), fejer, MONOTONE)
     assert all(vars(np)[name] is value for name, value in before.items())
+
+
+@pytest.mark.parametrize("call", ["F", "C.project", "g.subgradient"])
+def test_what_a_users_class_may_keep_cannot_be_changed(call):
+    def lemma(take):
+        def sides(t, p, problem):
+            value = take(operator.attrgetter(call)(problem)(t.x[1]))
+            value -= p
+            return fejer(t, p)
+
+        return sides
+
+    assert proofs.check(extragradient(), lemma(np.copy), MONOTONE, over="mixed")
+    with pytest.raises(errors.NotLinearError, match="Make a copy"):
+        proofs.check(extragradient(), lemma(lambda value: value), MONOTONE, over="mixed")
+
+
+def test_a_model_compares_the_recorded_values_with_real_ones():
+    def method(oracle, x):
+        while True:
+            w = x - 0.5 * oracle.F(x)
+            x = oracle.project(w)
+            yield vilib.Step(x, z=2 * x if x is w else x)
+
+    m = proofs.Model(MONOTONE)
+    with pytest.raises(errors.NotLinearError, match="other results"):
+        m.run(method, m.point("x"))
+
+
+@pytest.mark.parametrize(("momentum", "steps"), [(3, 20), (100, 5)])
+def test_a_method_that_diverges_fast_is_refuted(momentum, steps):
+    def heavy_ball(oracle, x):
+        before = x
+        while True:
+            x, before = x - oracle.F(x) + momentum * (x - before), x
+            yield vilib.Step(x)
+
+    def lemma(t, p):
+        return squared(t.x[-1] - p), squared(t.x[0] - p)
+
+    verdict = proofs.check(heavy_ball, lemma, proofs.Cocoercive(1), steps, over="space")
+    assert verdict.counterexample is not None
+
+
+def test_a_vector_can_be_zeroed_in_place():
+    def lemma(t, p):
+        zero = np.empty_like(p)
+        zero[:] = 0
+        return zero @ zero, squared(p)
+
+    assert proofs.check(extragradient(), lemma, MONOTONE)
