@@ -150,17 +150,18 @@ def withhold(reason: str) -> None:
     """
     if get_ipython() is None:
         raise AssertionError(reason)
-    _notice(f"**Not established in this run.** The reason: {reason}", reason)
+    notice(f"**Not established in this run.** The reason: {reason}", reason)
 
 
 def _and_the_book(key: str) -> str:
     return f". The book's verdict is “{in_the_book[key]}”." if key in in_the_book else ""
 
 
-def _notice(text: str, reason: str) -> None:
+def notice(text: str, withheld: str = "") -> None:
+    """Show where a run departs from the book. `withheld` is why it gives no result, if so."""
     box = f'<div class="alert alert-warning">\n\n{text}\n\n</div>'
-    record = {"withheld": reason}
-    display({"text/markdown": box, "text/plain": text}, raw=True, metadata={"vibook": record})
+    metadata = {"vibook": {"withheld": withheld}} if withheld else None
+    display({"text/markdown": box, "text/plain": text}, raw=True, metadata=metadata)
 
 
 def one_line(text: str) -> str:
@@ -206,7 +207,7 @@ def _record(key: str, verdict: str, note: str, controls: str = "") -> None:
     paper, _, item = key.partition("/")
     label, anchor = register()[paper]["claims"][item][0], f"claim-{paper}-{item}"
     if (book := in_the_book.get(key, verdict)) != verdict:
-        return _notice(_differs(label, verdict, book), f"{key}: the verdict is not the book's")
+        return notice(_differs(label, verdict, book), f"{key}: the verdict is not the book's")
     note, controls = one_line(note), one_line(controls)
     record = {"claim": key, "verdict": verdict, "note": note, "controls": controls}
     text = f"**{label}: {verdict}.** {note}"

@@ -9,7 +9,7 @@ import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from . import citations, live, parameters, passages, plain, repository, verdicts, volatile
-from .notebooks import ROOT, Notebook, outputs
+from .notebooks import Notebook, is_page, outputs
 
 _ON_RESULTS = (
     "*The text gives the results of the run that it was written from. If yours differ, a folded "
@@ -61,7 +61,7 @@ def write(notebook: Notebook, values: dict[str, str], source: Path, target: Path
     for cell, text in zip(prose, plain.markdown(texts, source.parent), strict=True):
         cell.source = text
     opening = []
-    if source.resolve().is_relative_to(ROOT / "book"):
+    if is_page(source):
         opening = _what_to_install(notebook)
         parameters.add_reader(notebook)
         verdicts.add(notebook, book=notebook)

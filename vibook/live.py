@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from IPython.display import display
 
-from .claims import outcome
+from .claims import notice, outcome
 
 NUMBER = re.compile(r"\{glue:text\}`(\w+)`")
 SENTENCE = re.compile(r"\[\[(\w+): (.+?)\]\](?!\])", re.DOTALL)
@@ -20,7 +20,8 @@ CONDITION = "holds:"
 NOT_SO = "Not so in this run."
 #: What follows a struck sentence, by the outcome of its condition.
 MARKS = {"False": NOT_SO, "None": "Not confirmed in this run."}
-_UNSEEN = "application/papermill.record/"
+#: Jupyter shows no output whose type begins with this, and nbval compares it.
+UNSEEN = "application/papermill.record/"
 
 _values: dict[str, str] = {}
 _passages: dict[str, Any] = {}
@@ -59,13 +60,9 @@ def prose(text: str, *, written: Mapping[str, str] | None = None) -> None:
     text = text.strip()
     if missing := [name for name in written if name not in _values]:
         listed = ", ".join(f"`{name.removeprefix(CONDITION)}`" for name in missing)
-        shown = f"**Not checked:** no cell of this run has given the text its result for {listed}."
+        notice(f"**Not checked:** no cell of this run has given the text its result for {listed}.")
     elif (now := filled(text, _values)) != filled(text, written):
-        shown = f"**In this run, a passage above should read:**\n\n{now}"
-    else:
-        return
-    box = f'<div class="alert alert-warning">\n\n{shown}\n\n</div>'
-    display({"text/markdown": box, "text/plain": shown}, raw=True)
+        notice(f"**In this run, a passage above should read:**\n\n{now}")
 
 
 def bundle(text: str, values: Mapping[str, str]) -> dict[str, str]:
@@ -97,8 +94,8 @@ def is_live(text: str) -> bool:
 def _publish(texts: dict[str, str]) -> None:
     for name, text in texts.items():
         # This is what myst_nb.glue stores. Importing that would load Sphinx.
-        scrap = {"name": name, "mime_prefix": _UNSEEN}
-        display({_UNSEEN + "text/plain": repr(text)}, raw=True, metadata={"scrapbook": scrap})
+        scrap = {"name": name, "mime_prefix": UNSEEN}
+        display({UNSEEN + "text/plain": repr(text)}, raw=True, metadata={"scrapbook": scrap})
     before = dict(_values)
     _values.update(texts)
     for passage, handle in _passages.items():

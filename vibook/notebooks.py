@@ -37,6 +37,11 @@ def sources() -> list[Path]:
     return [page for page in pages if "```{code-cell}" in page.read_text(encoding="utf-8")]
 
 
+def is_page(source: Path) -> bool:
+    """Whether a file is one of the book's own, and not a user's notebook."""
+    return source.resolve().is_relative_to(ROOT / "book")
+
+
 def page_name(source: Path) -> str:
     """The name that Sphinx knows a page by, such as "book/khoa-thang/experiments"."""
     return source.resolve().relative_to(ROOT).with_suffix("").as_posix()

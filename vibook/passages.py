@@ -8,6 +8,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from . import live
 from .notebooks import Notebook
+from .volatile import EXEMPT
 
 _RELEASED_CALL = re.compile(r"import vibook\n\nvibook\.prose\((.*)\)", re.DOTALL)
 _CHECK = "# Shows the passage that depends on these results, if this run changes it."
@@ -25,7 +26,8 @@ def restored(cells: list[Notebook]) -> list[Notebook]:
                 edited.add(own["template"])
             del cell.metadata["vibook"]
         elif cell.cell_type == "code" and (call := _RELEASED_CALL.fullmatch(cell.source)):
-            cell = new_markdown_cell(_literal(call[1]), id=cell.id) if _literal(call[1]) else cell
+            if text := _literal(call[1]):
+                cell = new_markdown_cell(text, id=cell.id)
         elif "checks" in own:
             if own["checks"] not in edited:
                 continue
@@ -74,8 +76,8 @@ def _check(text: str, values: dict[str, str], name: str, sources: list[Notebook]
     literal = f'r"""\n{text}\n"""' if '"""' not in text else repr(text)
     code = f"{_CHECK}\nimport vibook\n\nvibook.prose({literal}, written={values!r})"
     tags = ["hide-input"]
-    if any("nbval-ignore-output" in cell.metadata.get("tags", []) for cell in sources):
-        tags.append("nbval-ignore-output")
+    if any(EXEMPT in cell.metadata.get("tags", []) for cell in sources):
+        tags.append(EXEMPT)
     return new_code_cell(code, id=name, metadata={"tags": tags, "vibook": {"checks": text}})
 
 

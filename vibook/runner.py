@@ -43,7 +43,7 @@ def run(
     notebook = notebooks.read(source)
     if not any(cell.cell_type == "code" for cell in notebook.cells):
         raise ValueError(f"{source} has no code cells to run")
-    if source.resolve().is_relative_to(notebooks.ROOT / "book"):
+    if notebooks.is_page(source):
         verdicts.add(notebook, book=baselines.stored(source))
     overrides = notebooks.checked_parameters(notebook, parameters)
     timeout = notebooks.time_limit(source) if timeout is None else timeout

@@ -12,8 +12,10 @@ from typing import Any
 from IPython import get_ipython
 from IPython.display import display
 
+from .live import UNSEEN
+
 _CALL = r"\bvolatile=|\bvibook\.(?:slider|certify)\("
-_EXEMPT = "nbval-ignore-output"
+EXEMPT = "nbval-ignore-output"
 _REPEAT = "# For nbval: the last cell's results, without what varies.\n"
 _REPEAT += "import vibook\n\nvibook.volatile.repeat()"
 
@@ -28,14 +30,14 @@ def repeat() -> None:
 
 def _stable(bundles: Iterable[Mapping[str, Any]]) -> dict[str, str]:
     texts = (text for data in bundles for kind, text in data.items() if kind.endswith("text/plain"))
-    return {"application/papermill.record/text/plain": "\n".join(texts)}
+    return {UNSEEN + "text/plain": "\n".join(texts)}
 
 
 def restored(cells: list[Any]) -> list[Any]:
     """The cells as they were before `exempted`."""
     for cell in cells:
-        if cell.metadata.pop("vibook_exempt", False) and _EXEMPT in cell.metadata.get("tags", []):
-            cell.metadata.tags.remove(_EXEMPT)
+        if cell.metadata.pop("vibook_exempt", False) and EXEMPT in cell.metadata.get("tags", []):
+            cell.metadata.tags.remove(EXEMPT)
     return [cell for cell in cells if cell.source != _REPEAT]
 
 
@@ -53,8 +55,8 @@ def exempted(cells: list[Any]) -> list[Any]:
             if re.search(calls, code):
                 calls += rf"|\b{name}\(" if name else ""
                 varies |= not name
-        if varies and _EXEMPT not in cell.metadata.get("tags", []):
-            cell.metadata.setdefault("tags", []).append(_EXEMPT)
+        if varies and EXEMPT not in cell.metadata.get("tags", []):
+            cell.metadata.setdefault("tags", []).append(EXEMPT)
             cell.metadata["vibook_exempt"] = True
             echo = new_code_cell(_REPEAT, id=f"{cell.id}-stable", metadata={"tags": ["hide-input"]})
             if cell.execution_count is not None:

@@ -24,10 +24,11 @@
   };
 
   const remember = () => {
+    if (!isReaders) return;
     const open = folds().map(fold => fold.open), values = sliders().map(slider => slider.value);
     const sideways = boxes().flatMap((box, at) => (box.dataset.more ? [[at, box.scrollLeft]] : []));
     const place = JSON.stringify({ open, values, sideways, top: scrollY });
-    if (isReaders) unlessRefused(() => (sessionStorage[visit] = place));
+    unlessRefused(() => (sessionStorage[visit] = place));
   };
 
   const named = hash => unlessRefused(() => document.getElementById(decodeURIComponent(hash.slice(1))));
