@@ -4,7 +4,7 @@ copyright: "2026"
 only_build_toc_files: true
 exclude_patterns: [.venv, ".*_cache", _build, build, data, notebooks, runs, tests, README.md, "**.ipynb_checkpoints"]
 
-# vibook.sphinx keys this cache on the contents of vilib/ and data/.
+# vibook.sphinx keys this cache on the contents of the packages and of data/.
 execute:
   execute_notebooks: cache
   timeout: 900

@@ -1,4 +1,4 @@
-"""`vilib.traffic` on the public TNTP networks, against AequilibraE where that applies."""
+"""`vitools.traffic` on the public TNTP networks, against AequilibraE where that applies."""
 
 import os
 import statistics
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from vilib import traffic
+from vitools import traffic
 
 from .measure import Figure, certified, seconds
 

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 import vilib
-from vilib import proofs
+from vitools import proofs
 
 from .measure import Figure, time_ratio
 

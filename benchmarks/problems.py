@@ -10,6 +10,7 @@ from scipy import sparse
 
 import vilib
 from vilib import operators, sets
+from vitools import files
 
 # Three solvers agree on this, which is below the published value.
 _CORRECTED_OPTIMA = {"HUESTIS": 3.48244639e11}
@@ -108,13 +109,14 @@ def _parts(problem: Any) -> Affine:
 
 def read_maros_meszaros(file: Path, *, bounds_as_rows: bool = False) -> tuple[Affine, float]:
     """The problem, and its objective's constant."""
-    found = vilib.files.read_problem(file)
+    found = files.read_problem(file)
     problem, constant = _parts(found.problem), found.objective(0 * found.x0)
+    assert constant is not None
     return problem.with_bounds_as_rows() if bounds_as_rows else problem, constant
 
 
 def read_lcp(file: Path) -> Affine:
-    return _parts(vilib.files.read_problem(file).problem)
+    return _parts(files.read_problem(file).problem)
 
 
 def objective_error(problem: Affine, constant: float, optimum: float, x: Any) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from IPython.display import display
 
-from vilib.proofs import Verdict
+from vitools.proofs import Verdict
 
 from .claims import one_line, register, show, withhold
 

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from vilib.checks import Check, inequality
 from vilib.errors import ParameterWarning
 from vilib.plotting import STYLE, plain
-from vilib.study import to_csv
+from vitools.study import to_csv
 
 from .claims import outcome, withhold
 from .live import MARKS

@@ -15,7 +15,7 @@ import pandas as pd
 from papermill import PapermillExecutionError
 from papermill.execute import ERROR_MARKER_TAG
 
-from vilib.study import to_csv
+from vitools.study import to_csv
 
 from . import baselines, export, notebooks, truth, verdicts
 from .values import Typed

@@ -22,7 +22,8 @@ _executed: dict[str, Notebook] = {}
 
 def inputs_digest(root: Path = ROOT) -> str:
     """Changes with anything, other than its own code, that a notebook's results depend on."""
-    files = [*root.glob("vilib/**/*.py"), *root.glob("vibook/*.py"), *root.glob("data/**/*")]
+    sources = ("vinumerics/**/*.py", "vilib/**/*.py", "vitools/**/*.py", "vibook/*.py", "data/**/*")
+    files = [file for pattern in sources for file in root.glob(pattern)]
     files += root.glob("vibook/static/slider.*")  # Each slider's output holds a copy.
     digest = hashlib.sha256()
     for file in sorted(filter(Path.is_file, files)):

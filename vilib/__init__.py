@@ -1,14 +1,16 @@
 """Solvers for variational inequalities: build a `Problem` and call `solve`."""
 
+import sys
 from importlib import import_module
-from types import ModuleType
+from typing import Any
+
+from vinumerics.constraints import Multipliers
 
 from . import _aliases, distances, errors, functions, gaps, methods, operators, sets, stopping
 from ._core.oracle import Oracle, Step
 from ._core.problem import Problem
 from ._core.result import Result, Status
 from ._core.trace import Trace
-from ._numerics.linear import Multipliers
 from ._solve import solve
 
 __version__ = "0.1.0"
@@ -33,13 +35,13 @@ __all__ = [
     "stopping",
 ]
 
-_aliases.install()
+sys.meta_path.insert(0, _aliases.Forwarder())
 
 # Imported on first use, so that a plain solve never loads pandas or matplotlib.
-_ON_DEMAND = ("catalogue", "checks", "datasets", "files", "plotting", "proofs", "study", "traffic")
+_ON_DEMAND = ("catalogue", "checks", "datasets", "plotting")
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> Any:
     if name in _ON_DEMAND:
         return import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _aliases.attribute(__name__, name)

@@ -1,30 +1,77 @@
-"""Other paths to vilib's modules, which programs and pickles rely on."""
+"""Released paths to modules that live elsewhere, which programs and pickles rely on.
+
+Each path gives the very same module, and imports it on first use: `import vilib` loads no tool.
+"""
 
 import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
+from pkgutil import resolve_name
+from types import ModuleType
+from typing import Any
 
+#: A package takes its submodules with it. None marks a package of which only aliases are left.
 ALIASES = {
-    "_linear": "_numerics.linear",
-    "driver": "_solve",
-    "oracle": "_core.oracle",
-    "problem": "_core.problem",
-    "result": "_core.result",
-    "trace": "_core.trace",
-    "methods.anderson": "methods.default.anderson",
-    "methods.approximate_projection": "methods.papers.khoa_thang",
-    "methods.automatic": "methods.default.automatic",
-    "methods.contraction": "methods.papers",
-    "methods.cutting_baselines": "methods.papers",
-    "methods.equilibrium_baselines": "methods.papers.khoa_thang_baselines",
-    "methods.interior_subgradient": "methods.papers.tang_wang",
-    "methods.newton": "methods.default.newton",
-    "methods.single_call": "methods.classical.single_call",
-    "methods.tseng_cuts": "methods.papers.li_zhu_postolache",
+    "vilib._command": "vitools._command",
+    "vilib._linear": "vinumerics.constraints",
+    "vilib._numerics": None,
+    "vilib._numerics.cones": "vinumerics.cones.blocks",
+    "vilib._numerics.linear": "vinumerics.constraints",
+    "vilib.checks._search": "vitools.proofs._search",
+    "vilib.checks.worst_case": "vitools.worst_case",
+    "vilib.driver": "vilib._solve",
+    "vilib.files": "vitools.files",
+    "vilib.methods.anderson": "vilib.methods.default.anderson",
+    "vilib.methods.approximate_projection": "vilib.methods.papers.khoa_thang",
+    "vilib.methods.automatic": "vilib.methods.default.automatic",
+    "vilib.methods.contraction": "vilib.methods.papers",
+    "vilib.methods.cutting_baselines": "vilib.methods.papers",
+    "vilib.methods.equilibrium_baselines": "vilib.methods.papers.khoa_thang_baselines",
+    "vilib.methods.interior_subgradient": "vilib.methods.papers.tang_wang",
+    "vilib.methods.newton": "vilib.methods.default.newton",
+    "vilib.methods.single_call": "vilib.methods.classical.single_call",
+    "vilib.methods.tseng_cuts": "vilib.methods.papers.li_zhu_postolache",
+    "vilib.oracle": "vilib._core.oracle",
+    "vilib.problem": "vilib._core.problem",
+    "vilib.proofs": "vitools.proofs",
+    "vilib.result": "vilib._core.result",
+    "vilib.study": "vitools.study",
+    "vilib.trace": "vilib._core.trace",
+    "vilib.traffic": "vitools.traffic",
 }
+_FUNCTIONS = {"vilib.checks.search": "vitools.proofs:search"}
 
 
-def install() -> None:
-    """Make each alias importable, and an attribute of its parent. The targets must be loaded."""
-    for alias, target in ALIASES.items():
-        parent, _, name = f"vilib.{alias}".rpartition(".")
-        module = sys.modules[f"vilib.{alias}"] = sys.modules[f"vilib.{target}"]
-        setattr(sys.modules[parent], name, module)
+def attribute(package: str, name: str) -> Any:
+    """What a package's `__getattr__` returns for a name that has moved."""
+    if (path := f"{package}.{name}") in ALIASES:
+        return import_module(path)
+    if path in _FUNCTIONS:
+        return resolve_name(_FUNCTIONS[path])
+    raise AttributeError(f"module {package!r} has no attribute {name!r}")
+
+
+def _target(path: str) -> str | None:
+    parent, _, name = path.rpartition(".")
+    if path in ALIASES or not parent:
+        return ALIASES.get(path)
+    package = _target(parent)
+    return package and f"{package}.{name}"
+
+
+class Forwarder:
+    """A finder and a loader for `sys.meta_path`. It must go first, or else a submodule of a moved
+    package would be loaded a second time under its old name."""
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        if (target := _target(name)) is None:
+            return ModuleSpec(name, None, is_package=True) if name in ALIASES else None
+        loader: Any = self
+        return find_spec(target) and ModuleSpec(name, loader, origin=target)
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Python's own empty module will do, since it is replaced."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(str(_target(module.__name__)))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._numerics.arrays import Vector, as_vector
+from vinumerics.arrays import Vector, as_vector
 
 #: Takes what a method returned and the method's name, and gives what the solver may rely on.
 Guard = Callable[[Any, str], Any]
@@ -67,4 +67,4 @@ def _guarded(method: Callable[..., Any], check: Guard, name: str) -> Callable[..
 
 
 def _is_users(cls: type) -> bool:
-    return not cls.__module__.startswith("vilib.")
+    return not cls.__module__.startswith(("vilib.", "vitools."))

@@ -9,12 +9,13 @@ from itertools import count
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vinumerics.arrays import Vector, as_number, as_vector
+
 from ._core.judge import TOL
 from ._core.loop import Rules, run
 from ._core.oracle import Method
 from ._core.problem import Problem
 from ._core.result import Result
-from ._numerics.arrays import Vector, as_number, as_vector
 from .methods import Automatic
 from .stopping import Iteration
 

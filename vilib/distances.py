@@ -12,8 +12,9 @@ from scipy import sparse
 from scipy.optimize import brentq
 from scipy.special import kl_div
 
-from ._numerics.arrays import Matrix, Vector, as_number, norm, row_norms
-from ._numerics.linalg import factorize
+from vinumerics.arrays import Matrix, Vector, as_number, norm, row_norms
+from vinumerics.linalg.factors import factorize
+
 from .errors import ParameterWarning, SubproblemError
 from .sets import ConvexSet, LinearConstraints
 

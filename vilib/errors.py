@@ -1,20 +1,22 @@
 """The exceptions and the warning that are particular to vilib."""
 
+from vinumerics.errors import EmptySetError, SubproblemError, TooLargeError
 
-class EmptySetError(ValueError):
-    """A set has no points."""
+__all__ = [
+    "EmptySetError",
+    "NonFiniteError",
+    "NotLinearError",
+    "ParameterWarning",
+    "SubproblemError",
+    "TooLargeError",
+]
+
+# Tracebacks and pickles name a class by its module, and this is the one that is public.
+EmptySetError.__module__ = SubproblemError.__module__ = TooLargeError.__module__ = __name__
 
 
 class NonFiniteError(ArithmeticError):
     """The operator gave NaN or infinity. A method may catch this and try a shorter step."""
-
-
-class SubproblemError(RuntimeError):
-    """A projection, a prox or a line search failed."""
-
-
-class TooLargeError(SubproblemError, ValueError):
-    """The work would not fit in memory. It is refused before the memory is asked for."""
 
 
 class ParameterWarning(UserWarning):
@@ -22,4 +24,4 @@ class ParameterWarning(UserWarning):
 
 
 class NotLinearError(TypeError, ValueError):
-    """A method or a claim does something that `vilib.proofs` cannot follow, such as a branch."""
+    """A method or a claim does something that `vitools.proofs` cannot follow, such as a branch."""

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._numerics import memory
-from ._numerics.arrays import (
+from vinumerics import memory
+from vinumerics.arrays import (
     Prox,
     Vector,
     as_broadcast,
@@ -19,10 +19,11 @@ from ._numerics.arrays import (
     length_of,
     norm,
 )
-from ._numerics.conic import ConicProx, describes, solve_tightly
-from ._numerics.linear import LinearConstraints, assemble
-from ._numerics.polyhedral_prox import l1_prox, max_affine_prox, quadratic_prox
-from ._numerics.workspaces import HasWorkspaces
+from vinumerics.backends.modelled import ConicProx, describes, solve_tightly
+from vinumerics.constraints import LinearConstraints, assemble
+from vinumerics.projections.polyhedral_prox import l1_prox, max_affine_prox, quadratic_prox
+from vinumerics.workspaces import HasWorkspaces
+
 from ._overrides import guard, on_copies, warn_if_bypassed
 
 __all__ = ["L1", "Convex", "ConvexFunction", "EuclideanNorm", "MaxAffine", "Quadratic"]

@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ._core.change import change_from, with_quadratic_norm
+from vinumerics import memory
+from vinumerics.arrays import Vector, as_vector, norm
+from vinumerics.backends.modelled import described
+from vinumerics.duality.change import Change, steps_from
+from vinumerics.linalg.factors import is_definite
+from vinumerics.scaling.balance import or_one, rescaled
+
+from ._core.expansions import change_from, with_quadratic_norm
 from ._core.problem import Problem
-from ._numerics import memory
-from ._numerics.arrays import Vector, as_vector, norm
-from ._numerics.balance import or_one, rescaled
-from ._numerics.change import Change, steps_from
-from ._numerics.conic import described
-from ._numerics.linalg import is_definite
 from .errors import SubproblemError
 from .functions import EuclideanNorm
 from .sets import Ball, ConvexSet

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from ._numerics.arrays import (
+from vinumerics.arrays import (
     Matrix,
     Vector,
     VectorMap,
@@ -17,7 +17,8 @@ from ._numerics.arrays import (
     as_vector,
     real_array,
 )
-from ._numerics.linalg import top_eigenvalue
+from vinumerics.linalg.factors import top_eigenvalue
+
 from ._overrides import guard, none_or, on_copies, warn_if_bypassed
 
 __all__ = ["Affine", "Bifunction", "Operator", "SetValued"]

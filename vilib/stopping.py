@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ._numerics.arrays import Vector, as_number, norm
+from vinumerics.arrays import Vector, as_number, norm
 
 __all__ = ["Iteration", "step_length"]
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from vilib._command import main
+from vitools._command import main
 
 PROBLEM = {"M": np.eye(3), "q": [-3, -2, 1], "Aineq": [[1, 1, 1]], "bineq": 2, "l": [0, 0, 0]}
 LINKS = "1 2 1 0 1 1 1 0 10 1 ;\n1 2 1 0 2 0.5 1 0 0 {} ;\n"
@@ -159,7 +159,7 @@ def test_a_failed_write_keeps_the_earlier_result(vilib, monkeypatch):
             raise OSError("No space left on device")
         return value
 
-    monkeypatch.setattr("vilib._command.output._cell", full)
+    monkeypatch.setattr("vitools._command.output._cell", full)
     assert vilib("solve p.mat -o x.csv")[0] == 2
     assert Path("x.csv").read_text() == "earlier" and not list(Path().glob(".vilib*"))
 

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 import vilib
-from vilib.files import load_problem
+from vitools.files import load_problem
 
 # The projection of (3, 2, −1) on {x₁ ≤ 1.25, Σx = 2, 0 ≤ x}.
 DATA = {"M": np.eye(3), "q": [-3, -2, 1], "A": [[1, 0, 0]], "b": 1.25}

@@ -40,7 +40,7 @@ def parameters(value):
 
 
 def members(cls):
-    ours = [base for base in cls.__mro__ if base.__module__.startswith(("vilib", "vibook"))]
+    ours = [base for base in cls.__mro__ if base.__module__.startswith("vi")]
     names = {n for base in ours for n in (*vars(base), *vars(base).get("__annotations__", ()))}
     return sorted(name for name in names if not name.startswith("_") or name == "__call__")
 
@@ -56,7 +56,7 @@ def names(module):
 
 def surface():
     found = {}
-    for package in map(importlib.import_module, ("vilib", "vibook")):
+    for package in map(importlib.import_module, ("vilib", "vitools", "vibook")):
         below = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
         for path in [package.__name__, *(m.name for m in below if "._" not in m.name)]:
             module = importlib.import_module(path)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from vibook import baselines, certify, claims, ledger, notebooks
-from vilib import proofs
+from vitools import proofs
 
 BOOK = notebooks.ROOT / "book"
 PAPERS = dict(zip(claims.register(), ["atk", "tkt", "kt", "lzp", "tw"], strict=True))

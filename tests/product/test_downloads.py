@@ -192,7 +192,7 @@ def test_a_download_says_what_to_install(tmp_path, monkeypatch, url, page, extra
 
 def test_the_install_cell_installs_from_git_and_leaves_the_kernel(root, tmp_path, monkeypatch):
     home, env = tmp_path / "home", tmp_path / "env"
-    for folder in ("vilib", "vibook", "data"):
+    for folder in ("vinumerics", "vilib", "vitools", "vibook", "data"):
         shutil.copytree(root / folder, home / folder, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(root / name, home)

@@ -12,7 +12,7 @@ from packaging.utils import canonicalize_name
 
 from vibook import notebooks
 
-OWN = {"vilib", "vibook", "benchmarks"}
+OWN = {"vinumerics", "vilib", "vitools", "vibook", "benchmarks"}
 UNIX_ONLY = re.compile(
     r"""(fcntl|grp|posix|pty|pwd|readline|resource|curses|syslog|termios|tty)(\..*)?
     |signal\.(SIG(?!(ABRT|FPE|ILL|INT|SEGV|TERM)$)[A-Z0-9]+|alarm|pause|[gs]etitimer|pthread_\w+)
@@ -72,7 +72,9 @@ def owners():
 @pytest.mark.parametrize(
     ("folder", "extras"),
     [
-        ("vilib", ["study", "hdf5"]),
+        ("vinumerics", []),
+        ("vilib", ["study"]),
+        ("vitools", ["study", "hdf5"]),
         ("vibook", ["book"]),
         ("book", ["book"]),
         ("benchmarks", ["bench"]),

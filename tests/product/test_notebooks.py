@@ -60,7 +60,16 @@ def test_nbval_fails_when_a_step_rule_changes(root, tmp_path):
     assert changed.returncode == 1 and "Cell outputs differ" in changed.stdout
 
 
-@pytest.mark.parametrize("name", ["vilib/methods/a.py", "data/paper/table.csv", "vibook/a.py"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "vinumerics/linalg/a.py",
+        "vilib/methods/a.py",
+        "vitools/proofs/a.py",
+        "data/paper/table.csv",
+        "vibook/a.py",
+    ],
+)
 def test_the_cache_key_follows_the_inputs(tmp_path, name):
     file, digests = tmp_path / name, {inputs_digest(tmp_path)}
     file.parent.mkdir(parents=True)

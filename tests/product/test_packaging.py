@@ -17,6 +17,8 @@ from scipy.io import savemat
 
 import vilib
 
+PACKAGES = ("vinumerics", "vilib", "vitools")
+
 # The checkout must not be importable by any route.
 OUTSIDE = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 
@@ -63,7 +65,7 @@ def check_the_command(python, folder):
 def test_a_wheel_and_a_git_url_solve_the_readmes_example(root, tmp_path):
     source = tmp_path / "source"
     python = tmp_path / "env" / ("Scripts" if sys.platform == "win32" else "bin") / "python"
-    for folder in ("vilib", "vibook", "data"):
+    for folder in (*PACKAGES, "vibook", "data"):
         shutil.copytree(
             root / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
         )
@@ -77,7 +79,7 @@ def test_a_wheel_and_a_git_url_solve_the_readmes_example(root, tmp_path):
 
     example = re.search(r"```python\n(.*?)```", (root / "README.md").read_text("utf-8"), re.S)[1]
     # The study package cannot be opened without pandas.
-    files = [f for f in (root / "vilib").rglob("*.py") if f.parent.name != "study"]
+    files = [f for p in PACKAGES for f in (root / p).rglob("*.py") if f.parent.name != "study"]
     modules = {".".join(f.relative_to(root).with_suffix("").parts) for f in files}
     probe = f"""
 MODULES = { ({name for name in modules if not name.endswith("__init__")}) }
@@ -85,8 +87,10 @@ import importlib.util
 assert not any(map(importlib.util.find_spec, ["pandas", "matplotlib", "IPython", "h5py"]))
 assert "site-packages" in vilib.__file__
 import pkgutil
-for module in pkgutil.walk_packages(vilib.__path__, "vilib.", onerror=lambda name: None):
-    MODULES.discard(module.name)
+for name in {PACKAGES}:
+    path = importlib.import_module(name).__path__
+    for module in pkgutil.walk_packages(path, name + ".", onerror=lambda name: None):
+        MODULES.discard(module.name)
 assert not MODULES, MODULES
 assert vilib.solve(*vilib.catalogue.khoa_thang_5_2()).converged
 """
@@ -104,9 +108,9 @@ assert vilib.solve(*vilib.catalogue.khoa_thang_5_2()).converged
 
 def test_importing_and_solving_load_nothing_heavy(tmp_path):
     script = """
-import sys, vilib
+import sys, vilib.checks
 vilib.solve(vilib.Problem(lambda x: x - 1, vilib.sets.Polyhedron([[1, 1]], [1])))
-print([name for name in ("cvxpy", "matplotlib", "pandas") if name in sys.modules])
+print([name for name in ("cvxpy", "matplotlib", "pandas", "vitools") if name in sys.modules])
 """
     assert run(sys.executable, "-c", script, cwd=tmp_path, env=None) == "[]\n"
 

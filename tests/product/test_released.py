@@ -3,9 +3,13 @@
 import functools
 import importlib
 import json
+import pickle
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import vilib
@@ -81,3 +85,44 @@ def test_a_changed_signature_is_caught(new, accepted):
 @pytest.mark.parametrize("key", ["vilib.gone:solve", "vilib:gone", "vilib:Result.gone"])
 def test_a_missing_name_is_caught(key):
     assert RELEASES and fault(key, None) == "is gone"
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_what_a_release_pickled_opens_and_works(release):
+    file = release.with_name(release.stem.replace("surface", "pickle") + ".pkl")
+    old = pickle.loads(file.read_bytes())
+    new = runpy.run_path(str(Path(__file__).with_name("pickles.py")))["objects"]()
+    assert all(a is b for a, b in zip(old["names"], new["names"], strict=False))
+    assert type(old["error"]) is vilib.errors.SubproblemError
+    for problem, result in zip(old["problems"], old["results"], strict=True):
+        assert result.converged and "converged" in repr(result)
+        assert len(result.trace.x) == result.iterations + 1
+        for method in old["methods"]:
+            assert vilib.solve(problem, np.ones(3), method).x == pytest.approx(result.x, abs=1e-6)
+    assert vilib.solve(old["problems"][0], method=old["newton"]).converged
+    assert type(old["multipliers"][0]) is vilib.Multipliers
+    assert "verdict" not in old or old["verdict"].proof.verify()
+
+
+MOVED = """
+import sys
+import vilib.study.store, vilib.checks.worst_case, vilib.files
+from vilib.checks import search
+from vilib.traffic.tntp import *
+import vitools
+assert vilib.study.store is sys.modules["vitools.study.store"] and search is vitools.proofs.search
+assert vilib.checks.worst_case is vitools.worst_case and vilib.files is vitools.files
+for name, module in list(sys.modules.items()):
+    if name.startswith(("vilib.study", "vilib.traffic", "vilib.files")):
+        assert module is sys.modules[name.replace("vilib", "vitools")], name
+        assert module.__spec__.name == module.__name__ == name.replace("vilib", "vitools")
+try:
+    import vilib.study.none
+except ModuleNotFoundError as error:
+    print(error)
+"""
+
+
+def test_a_moved_module_is_the_same_object_even_if_its_old_path_is_used_first():
+    done = subprocess.run([sys.executable, "-c", MOVED], capture_output=True, text=True)
+    assert done.stdout == "No module named 'vilib.study.none'\n", done.stderr

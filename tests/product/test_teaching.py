@@ -15,7 +15,8 @@ from scipy import sparse
 
 import vilib
 from vibook import notebooks
-from vilib import functions, methods, operators, proofs, sets
+from vilib import functions, methods, operators, sets
+from vitools import proofs
 
 # Every finder overlooks the absent modules, as if they were not installed.
 RUN_WITHOUT = """
@@ -59,7 +60,9 @@ def run_with_the_solver_alone(root):
         for module, owners in packages_distributions().items()
         if not present & set(map(canonicalize_name, owners))
     }
-    absent = sorted((absent | {"vibook"}) - {"vilib", *sys.stdlib_module_names})
+    absent = sorted(
+        (absent | {"vibook"}) - {"vinumerics", "vilib", "vitools", *sys.stdlib_module_names}
+    )
 
     def run(cells):
         command, text = [sys.executable, "-c", RUN_WITHOUT], json.dumps([absent, cells])

@@ -1,4 +1,4 @@
-"""Inline code that names a public object of `vilib` links to its entry in the API reference.
+"""Inline code that names a public object of ours links to its entry in the API reference.
 
 A missing link costs less than a false one, so a name that could mean something else stays plain.
 """
@@ -14,6 +14,7 @@ from sphinx import addnodes
 from sphinx.util.nodes import make_refnode
 
 _NAME_OR_CALL = re.compile(r"([A-Za-z]\w*(?:\.\w+)*)(?:\([^()]*(?:\([^()]*\)[^()]*)*\))?")
+_PACKAGES = ("vilib", "vitools")
 _NEVER_LINKED = (nodes.reference, nodes.title, addnodes.pending_xref, addnodes.desc_signature)
 
 
@@ -43,18 +44,23 @@ def usage(listings: list[str]) -> Usage:
                 ):
                     own.add(name)
                 case ast.Attribute():
-                    paths.add(ast.unparse(node).removeprefix("vilib."))
-                case ast.ImportFrom(module=str(module)) if module.split(".")[0] == "vilib":
-                    paths.update(f"{module}.{a.name}".removeprefix("vilib.") for a in node.names)
+                    paths.add(_within_package(ast.unparse(node)))
+                case ast.ImportFrom(module=str(module)) if module.split(".")[0] in _PACKAGES:
+                    paths.update(_within_package(f"{module}.{a.name}") for a in node.names)
                 case ast.ImportFrom():
                     own.update(alias.asname or alias.name for alias in node.names)
     return Usage(own, paths)
 
 
+def _within_package(path: str) -> str:
+    package, _, rest = path.partition(".")
+    return rest if package in _PACKAGES else path
+
+
 def meaning(name: str, kinds: Mapping[str, str], page: Usage) -> str | None:
     """The one object that `name` stands for on a page, among `kinds`, which is keyed by path."""
     if "." in name:
-        for path in (name, f"vilib.{name}"):
+        for path in (name, *(f"{package}.{name}" for package in _PACKAGES)):
             if path in kinds:
                 return path
     if name.partition(".")[0] in page.own:
@@ -62,7 +68,7 @@ def meaning(name: str, kinds: Mapping[str, str], page: Usage) -> str | None:
     found = [path for path in kinds if path.endswith(f".{name}")]
     if "." not in name:
         found = [path for path in found if kinds[path] in ("class", "exception", "function")]
-    used = [path for path in found if path.removeprefix("vilib.") in page.paths]
+    used = [path for path in found if _within_package(path) in page.paths]
     # A word such as "length" is also a column or an argument, so the page must use the function.
     is_plain_word = name.isalpha() and name.islower() and f"vilib.{name}" not in kinds
     if is_plain_word:

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._numerics.affine import Solution
-from .._numerics.arrays import EPS, Prox, Vector, norm
-from .._numerics.optimality import holds_to_rounding, priced_residual
+from vinumerics.arrays import EPS, Prox, Vector, norm
+from vinumerics.complementarity.affine import Solution
+from vinumerics.complementarity.optimality import holds_to_rounding, priced_residual
+
 from ..functions import ConvexFunction
 from ..operators import Operator
 from ..sets import Box, ConvexSet, LinearConstraints

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._numerics.arrays import Vector
+from vinumerics.arrays import Vector
+
 from .relative import Reading
 
 _NAMED = 3

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.pulse import OutOfTime, listening
+from vinumerics.pulse import OutOfTime, listening
+
 from ..errors import NonFiniteError, SubproblemError
 from . import diagnosis
 from .judge import TOL, Judge, Verdict

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from .._numerics.arrays import Vector
+from vinumerics.arrays import Vector
+
 from ..operators import Operator
 
 _HEAD = 4096

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._numerics.arrays import Vector, norm
+from vinumerics.arrays import Vector, norm
+
 from ..errors import SubproblemError
 from .monitor import Candidate, Monitor
 from .oracle import DefaultStep, Step

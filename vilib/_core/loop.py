@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics.arrays import Vector, norm
-from .._numerics.linearised import InfeasibleError
-from .._numerics.pulse import OutOfTime, listening
+from vinumerics.arrays import Vector, norm
+from vinumerics.complementarity.linearised import InfeasibleError
+from vinumerics.pulse import OutOfTime, listening
+
 from ..errors import NonFiniteError, SubproblemError, TooLargeError
 from ..stopping import Iteration
 from .diagnosis import what_grew

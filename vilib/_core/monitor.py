@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics.affine import Solution
-from .._numerics.arrays import Vector, VectorMap, norm
-from .._numerics.units import uneven_units
+from vinumerics.arrays import Vector, VectorMap, norm
+from vinumerics.complementarity.affine import Solution
+from vinumerics.scaling.units import uneven_units
+
 from ..errors import SubproblemError
 from ..sets import Box, ConvexSet
 from .certificate import Certifier

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._numerics.affine import Solution
-from .._numerics.arrays import Vector, VectorMap, real_array
+from vinumerics.arrays import Vector, VectorMap, real_array
+from vinumerics.complementarity.affine import Solution
+
 from ..errors import NonFiniteError
 from ..operators import Operator
 from .evaluation import RememberedOperator

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._numerics.arrays import Vector, as_dense_or_sparse, as_number, as_vector, common_dimension
-from .._numerics.workspaces import HasWorkspaces
+from vinumerics.arrays import Vector, as_dense_or_sparse, as_number, as_vector, common_dimension
+from vinumerics.workspaces import HasWorkspaces
+
 from ..functions import ConvexFunction
 from ..operators import Operator
 from ..sets import Box, ConvexSet

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.arrays import Prox, Vector, as_prox
-from .._numerics.conic import ConicProx, describes
-from .._numerics.qp import QuadraticProgram
-from .._numerics.radial import norm_prox, within_ball
-from .._numerics.simplices import simplices_projection
-from .._numerics.splitting import SplitProx
-from .._numerics.units import in_units
+from vinumerics.arrays import Prox, Vector, as_prox
+from vinumerics.backends.modelled import ConicProx, describes
+from vinumerics.projections.qp import QuadraticProgram
+from vinumerics.projections.radial import norm_prox, within_ball
+from vinumerics.projections.simplices import simplices_projection
+from vinumerics.projections.splitting import SplitProx
+from vinumerics.scaling.units import in_units
+
 from ..functions import L1, Convex, ConvexFunction, EuclideanNorm, MaxAffine, Quadratic
 from ..sets import Box, Cones, ConvexSet, Simplex, Simplices
 from ..sets.composite import projections_as_proxes, split_off_ball

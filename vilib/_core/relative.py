@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import EPS, Vector, VectorMap, row_norms
-from .._numerics.box_lcp import unopposed
-from .._numerics.linear import LinearConstraints
-from .._numerics.optimality import row_distances
+from vinumerics.arrays import EPS, Vector, VectorMap, row_norms
+from vinumerics.complementarity.box_lcp import unopposed
+from vinumerics.complementarity.optimality import row_distances
+from vinumerics.constraints import LinearConstraints
+
 from ..functions import L1, ConvexFunction, MaxAffine
 from .problem import Problem
 from .prox import exact_prox, is_separable, keeps_its_kind, prox_in_units

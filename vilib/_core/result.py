@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.arrays import Matrix, Vector
-from .._numerics.linear import Multipliers
-from .._numerics.multipliers import all_multipliers
+from vinumerics.arrays import Matrix, Vector
+from vinumerics.constraints import Multipliers
+from vinumerics.duality.multipliers import all_multipliers
+
 from ..functions import ConvexFunction
 from ..sets import ConvexSet
-from .change import first_order_change
+from .expansions import first_order_change
 from .trace import Trace
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._numerics.arrays import Vector, VectorMap
+from vinumerics.arrays import Vector, VectorMap
 
 # Irregular, so that no two points round alike.
 _STATIONS = np.sqrt([1.0, 1.3, 1.7, 2.1, 2.3, 2.9, 3.1, 3.7])

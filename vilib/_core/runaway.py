@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._numerics.arrays import EPS, Vector, VectorMap, norm
+from vinumerics.arrays import EPS, Vector, VectorMap, norm
+
 from .monitor import Candidate
 from .relative import Reading
 

@@ -5,10 +5,11 @@ from itertools import product
 
 import numpy as np
 
-from .._numerics.arrays import Prox, Vector, VectorMap
-from .._numerics.linear import LinearConstraints
-from .._numerics.lp import inner_point
-from .._numerics.units import Units, in_units, uneven_units
+from vinumerics.arrays import Prox, Vector, VectorMap
+from vinumerics.backends.lp import inner_point
+from vinumerics.constraints import LinearConstraints
+from vinumerics.scaling.units import Units, in_units, uneven_units
+
 from ..errors import NonFiniteError
 from ..functions import ConvexFunction
 from .oracle import Oracle

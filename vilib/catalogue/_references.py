@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .._numerics.arrays import Matrix, Vector, as_matrix
-from .._numerics.small_qp import solve_unsymmetric
+from vinumerics.arrays import Matrix, Vector, as_matrix
+from vinumerics.backends.small_qp import solve_unsymmetric
+
 from ..errors import SubproblemError
 from ..sets import ConvexSet
 

@@ -4,9 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import newton_krylov
 
+from vinumerics.arrays import Matrix, Vector
+from vinumerics.backends.lp import minimax
+
 from .._core.problem import Problem
-from .._numerics.arrays import Matrix, Vector
-from .._numerics.lp import minimax
 from ..operators import Affine
 from ..sets import Box, Polyhedron, Product, Simplex
 from ._references import affine_solution

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from vinumerics.arrays import Matrix, Vector
+
 from .._core.problem import Problem
-from .._numerics.arrays import Matrix, Vector
 from ..functions import L1
 from ..operators import Affine, SetValued
 from ..sets import Ball, Box

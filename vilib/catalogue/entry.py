@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vinumerics.arrays import Vector, VectorMap, as_vector, norm
+
 from .._core.problem import Problem
-from .._numerics.arrays import Vector, VectorMap, as_vector, norm
 
 
 @dataclass(frozen=True, eq=False)

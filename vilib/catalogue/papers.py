@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.stats import ortho_group
 
+from vinumerics.arrays import Matrix, Vector
+
 from .. import datasets
 from .._core.problem import Problem
-from .._numerics.arrays import Matrix, Vector
 from ..operators import Bifunction, SetValued
 from ..sets import Ball, Box, Hyperplane, Intersection, Polyhedron
 from ._references import affine_solution

@@ -1,11 +1,13 @@
 """Inequalities along a trace: evidence for a lemma, never a proof.
 
-`inequality`, `fejer` and `search` serve any method. Each paper's lemmas are in a module of its
+`inequality` and `fejer` serve any method. Each paper's lemmas are in a module of its
 own, such as `vilib.checks.khoa_thang`.
 """
 
-from . import anh_thach_kim, khoa_thang, li_zhu_postolache, tang_wang, thang_khoa_tuyet, worst_case
-from ._search import search
+from functools import partial
+
+from .._aliases import attribute
+from . import anh_thach_kim, khoa_thang, li_zhu_postolache, tang_wang, thang_khoa_tuyet
 from .core import Check, fejer, inequality, inner, length, squared
 
 __all__ = [
@@ -23,3 +25,5 @@ __all__ = [
     "thang_khoa_tuyet",
     "worst_case",
 ]
+
+__getattr__ = partial(attribute, __name__)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vinumerics.arrays import EPS, Vector, as_vector, real_array
+
 from .._core.problem import Problem
 from .._core.trace import Trace
-from .._numerics.arrays import EPS, Vector, as_vector, real_array
 
 #: Relative to the terms compared. It leaves room for the error of a polyhedral projection.
 ROUNDING = 4096 * EPS

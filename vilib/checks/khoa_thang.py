@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vinumerics.arrays import Vector, as_vector
+
 from .._core.problem import Problem
 from .._core.trace import Trace
-from .._numerics.arrays import Vector, as_vector
 from ..sets import ConvexSet
 from .core import (
     Check,

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vinumerics.arrays import Vector, as_vector
+
 from .._core.problem import Problem
 from .._core.trace import Trace
-from .._numerics.arrays import Vector, as_vector
 from ..methods import Armijo
 from .core import Check, descent, inequality, inner, length, squared
 

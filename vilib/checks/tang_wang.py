@@ -6,9 +6,10 @@ Steps are measured in the norm in which the distance is strongly convex, and u +
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vinumerics.arrays import Vector, as_vector
+
 from .._core.problem import Problem
 from .._core.trace import Trace
-from .._numerics.arrays import Vector, as_vector
 from ..distances import Distance
 from ..gaps import dual_gap
 from .core import Check, gap_at, inequality, inner, length

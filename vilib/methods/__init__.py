@@ -4,6 +4,9 @@ Every sequence parameter takes a number or a function of k. k starts at 0, excep
 `InteriorSubgradient`, where it starts at 1 as in its paper.
 """
 
+from functools import partial
+
+from .._aliases import attribute
 from ._line_search import Armijo
 from .classical import (
     Extragradient,
@@ -55,3 +58,5 @@ __all__ = [
     "YeHe",
     "procedure_a",
 ]
+
+__getattr__ = partial(attribute, __name__)

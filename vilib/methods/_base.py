@@ -5,8 +5,9 @@ import warnings
 from collections.abc import Callable
 from numbers import Real
 
+from vinumerics.arrays import Vector, as_number
+
 from .._core.problem import Problem
-from .._numerics.arrays import Vector, as_number
 from ..errors import ParameterWarning
 
 Sequence = float | Callable[[int], float]

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from vinumerics.arrays import Vector, norm
+
 from .._core.oracle import Oracle
-from .._numerics.arrays import Vector, norm
 from ..errors import NonFiniteError, SubproblemError
 from ._base import Schedule, Sequence, parameter, shrink_factor
 

@@ -1,6 +1,7 @@
 """Closed convex sets C, each with `project(x)` and `contains(x)`."""
 
-from .._numerics.linear import LinearConstraints
+from vinumerics.constraints import LinearConstraints
+
 from .base import ConvexSet
 from .composite import Intersection, Product
 from .cones import Cones

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.arrays import Vector, VectorMap, as_vector, norm
-from .._numerics.conic import listed, solve_tightly
-from .._numerics.linear import LinearConstraints
-from .._numerics.workspaces import HasWorkspaces
+from vinumerics.arrays import Vector, VectorMap, as_vector, norm
+from vinumerics.backends.modelled import listed, solve_tightly
+from vinumerics.constraints import LinearConstraints
+from vinumerics.workspaces import HasWorkspaces
+
 from .._overrides import guard, none_or, on_copies, warn_if_bypassed
 
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.arrays import Prox, Vector, VectorMap, as_prox, common_dimension
-from .._numerics.conic import ConicProx, describes
-from .._numerics.linear import LinearConstraints
-from .._numerics.qp import QuadraticProgram
-from .._numerics.radial import within_ball
-from .._numerics.splitting import SplitProx
+from vinumerics.arrays import Prox, Vector, VectorMap, as_prox, common_dimension
+from vinumerics.backends.modelled import ConicProx, describes
+from vinumerics.constraints import LinearConstraints
+from vinumerics.projections.qp import QuadraticProgram
+from vinumerics.projections.radial import within_ball
+from vinumerics.projections.splitting import SplitProx
+
 from .base import ConvexSet
 from .simple import Ball, Box
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._numerics import memory
-from .._numerics.arrays import (
+from vinumerics import memory
+from vinumerics.arrays import (
     EPS,
     Vector,
     VectorMap,
@@ -16,8 +16,9 @@ from .._numerics.arrays import (
     common_dimension,
     length_of,
 )
-from .._numerics.cones import Blocks
-from .._numerics.linear import DENSE_ENTRIES, LinearConstraints, assemble
+from vinumerics.cones.blocks import Blocks
+from vinumerics.constraints import DENSE_ENTRIES, LinearConstraints, assemble
+
 from .base import ConvexSet
 
 

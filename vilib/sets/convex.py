@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.arrays import Vector, VectorMap, norm
-from .._numerics.conic import ConicProx, Violation, listed
+from vinumerics.arrays import Vector, VectorMap, norm
+from vinumerics.backends.modelled import ConicProx, Violation, listed
+
 from .base import ConvexSet
 
 

@@ -5,17 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.arrays import (
-    Vector,
-    VectorMap,
-    as_number,
-    as_vector,
-    common_dimension,
-    norm,
-)
-from .._numerics.linear import LinearConstraints, assemble, checked_rows
-from .._numerics.optimality import row_distances
-from .._numerics.qp import QuadraticProgram
+from vinumerics.arrays import Vector, VectorMap, as_number, as_vector, common_dimension, norm
+from vinumerics.complementarity.optimality import row_distances
+from vinumerics.constraints import LinearConstraints, assemble, checked_rows
+from vinumerics.projections.qp import QuadraticProgram
+
 from ..errors import EmptySetError
 from .base import ConvexSet
 from .simple import Box

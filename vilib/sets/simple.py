@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.arrays import (
+from vinumerics.arrays import (
     EPS,
     Vector,
     VectorMap,
@@ -15,7 +15,8 @@ from .._numerics.arrays import (
     length_of,
     norm,
 )
-from .._numerics.linear import LinearConstraints, assemble
+from vinumerics.constraints import LinearConstraints, assemble
+
 from ..errors import EmptySetError
 from .base import ConvexSet
 

@@ -4,15 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._numerics.arrays import (
-    VectorMap,
-    as_broadcast,
-    as_vector,
-    common_dimension,
-    length_of,
-)
-from .._numerics.linear import DENSE_ENTRIES, LinearConstraints, assemble
-from .._numerics.simplices import simplices_projection
+from vinumerics.arrays import VectorMap, as_broadcast, as_vector, common_dimension, length_of
+from vinumerics.constraints import DENSE_ENTRIES, LinearConstraints, assemble
+from vinumerics.projections.simplices import simplices_projection
+
 from ..errors import EmptySetError
 from .base import ConvexSet
 

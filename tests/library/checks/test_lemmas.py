@@ -10,7 +10,7 @@ from vilib.checks import khoa_thang as kt
 from vilib.checks import li_zhu_postolache as lzp
 from vilib.checks import tang_wang as tw
 from vilib.checks import thang_khoa_tuyet as tkt
-from vilib.checks import worst_case
+from vitools import worst_case
 
 seeds = pytest.mark.parametrize("seed", range(15))
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.io import savemat
 
 import vilib
-from vilib.files import load_problem
+from vitools.files import load_problem
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 from scipy.io import mmwrite, savemat
 
-from vilib.files import load_problem, read_problem
+from vitools.files import load_problem, read_problem
 
 pytestmark = pytest.mark.filterwarnings("error")
 

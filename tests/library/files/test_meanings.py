@@ -7,7 +7,7 @@ from scipy.io import loadmat
 from scipy.optimize import linprog
 
 import vilib
-from vilib.files import load_problem, read_problem
+from vitools.files import load_problem, read_problem
 
 pytestmark = pytest.mark.filterwarnings("error")
 

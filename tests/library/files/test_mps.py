@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 import vilib
-from vilib.files import load_problem, read_problem
+from vitools.files import load_problem, read_problem
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from vilib._numerics import ordering
-from vilib._numerics.affine import AffineProblem, Solution
-from vilib._numerics.compensated import product_plus
-from vilib._numerics.linear import LinearConstraints
-from vilib._numerics.optimality import priced_residual
+from vinumerics.complementarity.affine import AffineProblem, Solution
+from vinumerics.complementarity.optimality import priced_residual
+from vinumerics.constraints import LinearConstraints
+from vinumerics.linalg import ordering
+from vinumerics.linalg.compensated import product_plus
 
 
 @pytest.mark.parametrize("by_colamd", [False, True])

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import vilib
-from vilib import checks, methods, proofs
+from vilib import checks, methods
 from vilib.checks import inner, squared
+from vitools import proofs
 
 MONOTONE = proofs.Monotone(lipschitz=1)
 SETTINGS = ["space", "set", "mixed"]
@@ -116,7 +117,7 @@ def test_the_template_is_proved_for_each_step():
 @pytest.mark.parametrize(
     ("gain", "error"), [(1, 0.9), (1, 0.5), (1, 0), (1.05, 1), (1.2, 1), (1.5, 1), (2, 1)]
 )
-@pytest.mark.parametrize("by", [proofs.check, checks.search])
+@pytest.mark.parametrize("by", [proofs.check, proofs.search])
 def test_the_template_refutes_its_false_versions(gain, error, by):
     refuted(past_extragradient, partial(template, gain=gain, error=error), MONOTONE, by=by)
 
@@ -188,7 +189,7 @@ def test_what_holds_in_one_setting_is_refuted_in_the_next():
 
 
 @pytest.mark.parametrize("over", SETTINGS)
-@pytest.mark.parametrize("by", [proofs.check, checks.search])
+@pytest.mark.parametrize("by", [proofs.check, proofs.search])
 def test_a_minty_problem_need_not_be_monotone(over, by):
     def lemma(t, p):
         return 0, (t.u[0] - t.v[0]) @ (t.x[0] - t.y[0])
@@ -240,8 +241,8 @@ def test_a_table_that_no_operator_was_fitted_to_is_no_refutation():
     ],
 )
 def test_the_search_takes_what_proofs_cannot(method, bound):
-    refuted(method, lambda t, p: (1.001 * bound, t.rho), MONOTONE, by=checks.search)
-    verdict = checks.search(method, lambda t, p: (bound, t.rho), MONOTONE, runs=400)
+    refuted(method, lambda t, p: (1.001 * bound, t.rho), MONOTONE, by=proofs.search)
+    verdict = proofs.search(method, lambda t, p: (bound, t.rho), MONOTONE, runs=400)
     assert verdict.status == "undecided" and verdict.margin == pytest.approx(0, abs=1e-9)
 
 
@@ -251,8 +252,8 @@ def test_the_search_is_not_fooled_by_rounding_at_the_end_of_a_run():
     def identity(t, p):
         return 1e12 * (squared(t.x - p) - squared(t.x) + 2 * t.x @ p - p @ p), 0
 
-    assert checks.search(method, identity, MONOTONE, 3, runs=300).status == "undecided"
-    verdict = checks.search(
+    assert proofs.search(method, identity, MONOTONE, 3, runs=300).status == "undecided"
+    verdict = proofs.search(
         methods.ProximalContraction(0.5), lambda t, p: (0.8, t.rho), MONOTONE, 60, runs=60
     )
     assert verdict.status == "undecided"
@@ -269,15 +270,15 @@ def test_the_search_is_not_fooled_by_a_quotient_of_rounding_errors():
 
     contraction = methods.ProximalContraction(0.5)
     verdicts = [
-        checks.search(normalised, nearly_fejer, MONOTONE, start_in_set=True, runs=800),
-        checks.search(contraction, lambda t, p: (0.8, t.rho), MONOTONE, 40, runs=300),
+        proofs.search(normalised, nearly_fejer, MONOTONE, start_in_set=True, runs=800),
+        proofs.search(contraction, lambda t, p: (0.8, t.rho), MONOTONE, 40, runs=300),
     ]
     assert {verdict.status for verdict in verdicts} == {"undecided"}
 
 
 def test_the_search_takes_a_check():
     found = [
-        checks.search(method(0.5), checks.fejer, MONOTONE, over="mixed", runs=300).status
+        proofs.search(method(0.5), checks.fejer, MONOTONE, over="mixed", runs=300).status
         for method in (methods.Projection, methods.Tseng)
     ]
     assert found == ["refuted", "undecided"]
@@ -288,8 +289,8 @@ def test_the_search_finds_what_needs_an_active_bound():
         return squared(t.z - p), squared(t.x[:-1] - p)
 
     # The threshold is 1.6, and no monotone F breaks the claim so near it.
-    refuted(methods.TsengCuts(0.25, 1.62), lemma, proofs.Minty(1), by=checks.search)
-    verdict = checks.search(methods.TsengCuts(0.25, 1.6), lemma, proofs.Minty(1), runs=500)
+    refuted(methods.TsengCuts(0.25, 1.62), lemma, proofs.Minty(1), by=proofs.search)
+    verdict = proofs.search(methods.TsengCuts(0.25, 1.6), lemma, proofs.Minty(1), runs=500)
     assert verdict.status == "undecided"
 
 
@@ -299,4 +300,4 @@ def test_a_search_that_tests_nothing_says_so():
         yield
 
     with pytest.raises(ValueError, match="nothing was tested"):
-        checks.search(gives_up, partial(rate, c=1), MONOTONE, runs=20)
+        proofs.search(gives_up, partial(rate, c=1), MONOTONE, runs=20)

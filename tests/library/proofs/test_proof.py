@@ -9,9 +9,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from vilib import methods, proofs
-from vilib._numerics import semidefinite
+from vilib import methods
 from vilib.checks import squared
+from vinumerics.backends import semidefinite
+from vitools import proofs
 
 HAIR = Fraction(1, 10**40)
 

@@ -13,11 +13,12 @@ import scipy.linalg
 from numpy import asarray
 
 import vilib
-from vilib import errors, methods, operators, proofs, sets
+from vilib import errors, methods, operators, sets
 from vilib.checks import squared
-from vilib.proofs._record import Record
-from vilib.proofs._replay import PLANS, Replay
-from vilib.proofs._vectors import _FUNCTIONS
+from vitools import proofs
+from vitools.proofs._record import Record
+from vitools.proofs._replay import PLANS, Replay
+from vitools.proofs._vectors import _FUNCTIONS
 
 MONOTONE = proofs.Monotone(lipschitz=1)
 norm = np.linalg.norm

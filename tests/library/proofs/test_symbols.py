@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import vilib
-from vilib import checks, distances, errors, methods, proofs
-from vilib.proofs._numbers import exact
+from vilib import checks, distances, errors, methods
+from vitools import proofs
+from vitools.proofs._numbers import exact
 
 MONOTONE = proofs.Monotone(lipschitz=1)
 norm = np.linalg.norm

@@ -6,8 +6,9 @@ from fractions import Fraction
 import pytest
 
 from benchmarks.pepit import last_move, past_extragradient
-from vilib import errors, methods, proofs
+from vilib import errors, methods
 from vilib.checks import squared
+from vitools import proofs
 
 MONOTONE = proofs.Monotone(lipschitz=1)
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import isotonic_regression
 
 from vilib import Problem, errors, operators, sets, solve
-from vilib._numerics.infeasibility import contradicts
+from vinumerics.complementarity.infeasibility import contradicts
 
 FORMS = [np.array, sparse.csr_array, sparse.coo_matrix]
 

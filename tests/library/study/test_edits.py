@@ -13,8 +13,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import vilib
-from vilib import catalogue, study
-from vilib.study import _batch, _replay, _sources
+from vilib import catalogue
+from vitools import study
+from vitools.study import _batch, _replay, _sources
 
 # `value()` scales the method's step or shifts F, from step START on. In each edit, @ is 0.5 and
 # then 0.25. The name `lab` stands for a package of the user's.
@@ -395,3 +396,27 @@ def test_vilib_edited_under_a_live_kernel(root, tmp_path):
     )
     assert stale.stdout.split() == ["40", "0"] and "loop.py changed after" in stale.stderr
     assert fresh.stdout.split() == ["30", "1"] and "changed after" not in fresh.stderr
+
+
+STORED_RUN = """
+from vilib import catalogue
+from vitools import study
+runs = study.compare({"p": catalogue.hphard(4)}, {"default": None}, store="s")
+assert runs.status[0] == "converged"
+"""
+
+
+def test_an_edit_in_each_package_makes_a_stored_run_stale(root, tmp_path):
+    def is_reused():
+        command = [sys.executable, "-c", STORED_RUN]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+        return "Reused 1 of 1" in done.stderr
+
+    files = ["vinumerics/linalg/mixing.py", "vilib/_core/loop.py", "vitools/study/runs.py"]
+    for package in (file.partition("/")[0] for file in files):
+        shutil.copytree(root / package, tmp_path / package)
+    assert not is_reused() and is_reused()
+    for file in files:
+        with (tmp_path / file).open("a", encoding="utf-8") as stream:
+            stream.write("\nA_NEW_CONSTANT = 1\n")
+        assert not is_reused(), file

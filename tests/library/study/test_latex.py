@@ -6,7 +6,7 @@ import unicodedata
 import pandas as pd
 import pytest
 
-from vilib import study
+from vitools import study
 
 VOWELS = "aăâeêioôơuưy"
 TONES = ["", "\u0300", "\u0301", "\u0303", "\u0309", "\u0323"]

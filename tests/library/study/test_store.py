@@ -10,8 +10,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import vilib
-from vilib import catalogue, methods, study
-from vilib.study import _replay
+from vilib import catalogue, methods
+from vitools import study
+from vitools.study import _replay
 
 
 def mixed(seed):

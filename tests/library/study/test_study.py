@@ -14,7 +14,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import vilib
-from vilib import catalogue, methods, study
+from vilib import catalogue, methods
+from vitools import study
 
 PROBLEMS = {"mixed": lambda seed: catalogue.mixed(6, seed), "river": catalogue.river_basin()}
 

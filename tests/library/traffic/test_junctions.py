@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
-from vilib import traffic
+from vitools import traffic
 
 
 def junction(**options):

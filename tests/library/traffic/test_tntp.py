@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from vilib import traffic
+from vitools import traffic
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from vilib import traffic
+from vitools import traffic
 
 # The Beckmann objectives of the best-known flows in Transportation Networks for Research.
 BEST = {"SiouxFalls": 4231335.287107, "Anaheim": 1286032.171096, "Barcelona": 1265654.922032}

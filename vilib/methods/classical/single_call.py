@@ -2,8 +2,9 @@
 
 from itertools import count
 
+from vinumerics.arrays import Vector, norm
+
 from ..._core.oracle import Oracle, Step, Steps
-from ..._numerics.arrays import Vector, norm
 from .._base import BuiltIn, Schedule, Sequence, parameter
 
 _GOLDEN = (1 + 5**0.5) / 2

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from vinumerics.arrays import Vector, norm
+from vinumerics.complementarity.linearised import fills_in, row_weights
+from vinumerics.cones.blocks import Blocks
+from vinumerics.cones.central_path import ConeLCP
+
 from ..._core.oracle import DefaultStep, Oracle, Steps
 from ..._core.problem import Problem
 from ..._core.start import finite_start
-from ..._numerics.arrays import Vector, norm
-from ..._numerics.cone_lcp import ConeLCP
-from ..._numerics.cones import Blocks
-from ..._numerics.linearised import fills_in, row_weights
 from ...errors import NonFiniteError
 from ...sets import Cones
 from ._probing import explicit_affine, finite_jacobian, has_jacobian

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from vinumerics import memory
+from vinumerics.arrays import EPS, Vector, norm
+from vinumerics.constraints import LinearConstraints
+from vinumerics.pulse import pulse
+from vinumerics.scaling.units import power_of_two, uneven_units
+
 from ..._core.oracle import Oracle
 from ..._core.prox import prox_in_units
-from ..._numerics import memory
-from ..._numerics.arrays import EPS, Vector, norm
-from ..._numerics.linear import LinearConstraints
-from ..._numerics.pulse import pulse
-from ..._numerics.units import power_of_two, uneven_units
 from ...errors import NonFiniteError
 
 # A variable's size is sought in this many rounds, each of which may change it by this factor.

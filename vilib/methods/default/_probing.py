@@ -6,13 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from vinumerics.arrays import EPS, Vector
+from vinumerics.constraints import LinearConstraints
+from vinumerics.scaling.units import Units, uneven_units
+
 from ..._core.evaluation import is_domain_error
 from ..._core.oracle import Oracle
 from ..._core.problem import Problem
 from ..._core.prox import is_separable, keeps_its_kind
-from ..._numerics.arrays import EPS, Vector
-from ..._numerics.linear import LinearConstraints
-from ..._numerics.units import Units, uneven_units
 from ...errors import NonFiniteError
 from ...operators import Affine
 from ._differences import Differences

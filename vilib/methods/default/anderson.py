@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from vinumerics.arrays import EPS, Prox, Vector, as_number, norm
+from vinumerics.constraints import LinearConstraints
+from vinumerics.linalg.mixing import Mixer
+from vinumerics.scaling.units import Units
+
 from ..._core.oracle import DefaultStep, Oracle, Steps
 from ..._core.start import finite_start, projection_in, prox_in
-from ..._numerics.arrays import EPS, Prox, Vector, as_number, norm
-from ..._numerics.linear import LinearConstraints
-from ..._numerics.mixing import Mixer
-from ..._numerics.units import Units
 from ...errors import NonFiniteError
 from .._base import BuiltIn
 from ._probing import first_order_units

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from vinumerics.arrays import Vector, norm
+from vinumerics.constraints import LinearConstraints
+from vinumerics.scaling.units import uneven_units
+
 from ..._core.oracle import DefaultStep, Oracle, Step, Steps
 from ..._core.relative import Gauge
 from ..._core.start import projection_in
-from ..._numerics.arrays import Vector, norm
-from ..._numerics.linear import LinearConstraints
-from ..._numerics.units import uneven_units
 from ...errors import NonFiniteError, SubproblemError, TooLargeError
 from .._base import BuiltIn
 from ._conic import conic_newton, suits_conic_newton

@@ -7,14 +7,15 @@ from itertools import chain
 
 import numpy as np
 
+from vinumerics.arrays import Vector, VectorMap, norm
+from vinumerics.backends.small_qp import suits_daqp
+from vinumerics.complementarity.affine import Solution
+from vinumerics.complementarity.linearised import Tangent, fills_in, newton_points, row_weights
+from vinumerics.scaling.units import Units, uneven_units
+
 from ..._core.oracle import DefaultStep, Oracle, Steps
 from ..._core.problem import Problem
 from ..._core.start import finite_start, projection_in
-from ..._numerics.affine import Solution
-from ..._numerics.arrays import Vector, VectorMap, norm
-from ..._numerics.linearised import Tangent, fills_in, newton_points, row_weights
-from ..._numerics.small_qp import suits_daqp
-from ..._numerics.units import Units, uneven_units
 from ...errors import NonFiniteError
 from ...sets import Box, Polyhedron
 from .._base import BuiltIn

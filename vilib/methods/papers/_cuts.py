@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..._numerics.arrays import Vector, VectorMap, norm
-from ..._numerics.linear import LinearConstraints, assemble
-from ..._numerics.qp import QuadraticProgram
+from vinumerics.arrays import Vector, VectorMap, norm
+from vinumerics.constraints import LinearConstraints, assemble
+from vinumerics.projections.qp import QuadraticProgram
+
 from ...errors import EmptySetError, SubproblemError
 from ...sets import ConvexSet
 from ...sets.composite import UncheckedIntersection

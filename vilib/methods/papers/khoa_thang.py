@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
+from vinumerics.arrays import Vector, as_number, as_vector, norm
+
 from ..._core.oracle import Oracle, Step, Steps
-from ..._numerics.arrays import Vector, as_number, as_vector, norm
 from ...sets import ConvexSet
 from .._base import BuiltIn, Schedule, Sequence, anchor_weights, harmonic, parameter
 

@@ -8,10 +8,11 @@ from itertools import count
 
 import numpy as np
 
+from vinumerics.arrays import Vector
+
 from ..._core.oracle import Oracle, Step, Steps
 from ..._core.problem import Problem
 from ..._core.prox import exact_prox
-from ..._numerics.arrays import Vector
 from ...functions import Quadratic
 from ...operators import Bifunction
 from .._base import BuiltIn, Schedule, Sequence, anchor_weights, harmonic, parameter, shrink_factor

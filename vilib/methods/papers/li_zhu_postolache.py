@@ -3,8 +3,9 @@ inequalities"."""
 
 from itertools import count
 
+from vinumerics.arrays import Vector
+
 from ..._core.oracle import Oracle, Step, Steps
-from ..._numerics.arrays import Vector
 from .._base import BuiltIn, Schedule, Sequence
 from .._line_search import StepRule, forward_step, step_rule
 from ._cuts import Cuts

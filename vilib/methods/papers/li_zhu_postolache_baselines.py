@@ -6,8 +6,9 @@ originals were not available.
 
 from itertools import count
 
+from vinumerics.arrays import Vector
+
 from ..._core.oracle import Oracle, Step, Steps
-from ..._numerics.arrays import Vector
 from .._base import BuiltIn, Schedule, Sequence, parameter, shrink_factor
 from .._line_search import shrinking
 from ._cuts import Cuts

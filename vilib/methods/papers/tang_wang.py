@@ -7,9 +7,10 @@ from itertools import count
 
 import numpy as np
 
+from vinumerics.arrays import Vector, norm
+
 from ..._core.oracle import Oracle, Step, Steps
 from ..._core.problem import Problem
-from ..._numerics.arrays import Vector, norm
 from ...distances import Distance, Euclidean
 from ...errors import ParameterWarning
 from .._base import BuiltIn, Schedule, Sequence

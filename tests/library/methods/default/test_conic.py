@@ -8,8 +8,8 @@ from scipy import sparse
 import vilib
 from benchmarks.cones import FAMILIES, ConeProblem, banded, contacts, dense
 from vilib import errors, functions, operators, sets
-from vilib._numerics import memory
 from vilib.methods.default._conic import conic_newton, suits_conic_newton
+from vinumerics import memory
 
 
 def assert_solves(problem, x, u=None, tol=1e-7):

@@ -12,7 +12,8 @@ from scipy import sparse
 from benchmarks import problems
 from vilib import Problem, distances, errors, functions, methods, operators, sets, solve
 from vilib._core import loop
-from vilib._numerics import memory, shifted
+from vinumerics import memory
+from vinumerics.linalg import shifted
 
 
 @pytest.fixture
@@ -177,7 +178,7 @@ def test_a_singular_factorisation_does_not_crash(root):
     script = """
         import numpy as np
         from scipy import sparse
-        from vilib._numerics.linalg import sparse_lu
+        from vinumerics.linalg.factors import sparse_lu
 
         rng, singular = np.random.default_rng(0), 0
         for k in range(1500):

@@ -1,0 +1,1 @@
+"""Affine problems on a polyhedron, as linear complementarity problems on a box."""

@@ -1,0 +1,1 @@
+"""Products of second-order cones, and affine problems on them."""

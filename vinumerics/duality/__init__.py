@@ -1,0 +1,1 @@
+"""Multipliers and gaps: how much a step from a point can gain."""

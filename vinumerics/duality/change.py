@@ -1,0 +1,145 @@
+"""How ⟨u, ·⟩ + g changes along a step from x, and the step that lowers it most.
+
+The gap is that fall, and the multipliers are those of the step. Measuring from x keeps the digits
+that a far origin would take.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Matrix, Vector
+from ..constraints import LinearConstraints
+from ..errors import SubproblemError
+from . import atoms, scaled_lp
+from . import scaled_cvxpy as scaled_conic
+
+_MOST_PASSES, _SETTLED = 4, 30
+
+
+class Descent(NamedTuple):
+    """The least change, the multipliers of the rows, and the slope with that of the `pieces`."""
+
+    value: float
+    prices: Vector
+    slope: Vector
+
+
+@dataclass(frozen=True)
+class Change:
+    """A convex function of the step d from x. It is a sum of these terms."""
+
+    x: Vector
+    #: ⟨slope, d⟩.
+    slope: Vector
+    #: Σ weight·(|d − place| − |place|), for each pair (weight, place).
+    kinks: tuple[tuple[Vector, Vector], ...] = ()
+    #: max(Ad − drops), for the pair (A, drops).
+    pieces: tuple[Matrix, Vector] | None = None
+    #: ½ dᵀ curvature d.
+    curvature: Any = None
+    #: A cvxpy expression in d.
+    rest: Callable[[Any], Any] | None = None
+
+    def kink_slope(self, d: Vector, side: int) -> Vector:
+        """The slope of the kinks just above d if `side` is 1, and just below if it is −1."""
+        slopes = (w * np.where(d == place, side, np.sign(d - place)) for w, place in self.kinks)
+        return sum(slopes, np.zeros(d.size))
+
+    def _as_cvxpy(self, d: Any) -> Any:
+        """All but the `rest`."""
+        import cvxpy as cp
+
+        total = self.slope @ d
+        for weight, place in self.kinks:
+            rise, fall = weight * (place + np.abs(place)), weight * (np.abs(place) - place)
+            move = cp.multiply(weight, d)
+            total += cp.sum(cp.maximum(move - rise, -move - fall))
+        if self.pieces is not None:
+            total += cp.max(self.pieces[0] @ d - self.pieces[1])
+        if self.curvature is not None:
+            total += cp.quad_form(d, cp.psd_wrap(self.curvature)) / 2
+        return total
+
+    def minimize_conic(self, limits: Callable[[Any], list[Any]]) -> tuple[float, Vector] | None:
+        """The minimum under cvxpy's `limits`, and its step. None if it is unbounded."""
+        import cvxpy as cp
+
+        step = cp.Variable(self.x.size)
+        constraints = [atoms.constraint_in_own_units(limit, step) for limit in limits(step)]
+        total, rest = self._as_cvxpy(step), cp.Constant(0) if self.rest is None else self.rest(step)
+
+        def minimize(term: Any) -> tuple[float, Vector] | None:
+            program = cp.Problem(cp.Minimize(total + term), constraints)
+            return scaled_conic.minimize(program, step, self.x)
+
+        if not atoms.is_scalable(rest):
+            return minimize(rest)
+        # The atoms' units should suit the best step, so each estimate of it gives better ones.
+        force, best = np.abs(self.slope).sum(), None
+        reach = atoms.telling_step(rest, step, lambda length: force * length)
+        for _ in range(_MOST_PASSES):
+            try:
+                if (best := minimize(atoms.in_own_units(rest, step, reach))) is None:
+                    return None
+                reached = best[1]
+            except SubproblemError:
+                reached = np.zeros(step.size)
+            ends = [np.abs(self.x) + np.abs(end) for end in (reach, reached)]
+            if (np.maximum(*ends) <= _SETTLED * np.minimum(*ends)).all():
+                break
+            reach = reached
+        return best or minimize(rest)
+
+    def descend(self, steps: LinearConstraints) -> Descent | None:
+        """The minimum over `steps`, without `curvature` and `rest`. None if it is unbounded."""
+        n, count = self.x.size, steps.b.size
+        variables, cost, lower, upper = self._segments(steps)
+        A, b, A_eq = sparse.csr_array(steps.A), steps.b, sparse.csr_array(steps.A_eq)
+        if self.pieces is not None:
+            A, b = (
+                sparse.vstack([A, sparse.csr_array(self.pieces[0])]),
+                np.append(b, self.pieces[1]),
+            )
+        sizes = np.concatenate([abs(A) @ np.abs(self.x), abs(A_eq) @ np.abs(self.x)])
+        sizes += np.abs(np.append(b, steps.b_eq))
+        # The last unknown is the height of the pieces.
+        height, room = -1.0 * (np.arange(b.size) >= count), np.inf if b.size > count else 0.0
+        cost = np.append(cost, 1.0)
+        program = LinearConstraints(
+            sparse.hstack([A.tocsc()[:, variables], sparse.csc_array(height[:, None])], "csr"),
+            b,
+            sparse.hstack([A_eq[:, variables], sparse.csr_array((steps.b_eq.size, 1))], "csr"),
+            steps.b_eq,
+            np.append(lower, -room),
+            np.append(upper, room),
+        )
+        if (found := scaled_lp.minimize(cost, program, sizes)) is None:
+            return None
+        prices, shares, equality = np.split(found[1], [count, b.size])
+        mixed = np.zeros(n) if self.pieces is None else shares @ self.pieces[0]
+        prices = np.append(np.maximum(prices, 0), equality)
+        return Descent(float(cost @ found[0]), prices, self.slope + mixed)
+
+    def _segments(self, steps: LinearConstraints) -> tuple[Vector, Vector, Vector, Vector]:
+        """The variable, slope and bounds of each stretch between kinks. A step is their sum."""
+        far = np.full(self.x.size, np.inf)
+        edges = np.sort([-far, *(place for _, place in self.kinks), far], axis=0)
+        starts, ends = edges[:-1], edges[1:]
+        slopes = np.array([self.slope + self.kink_slope(start, 1) for start in starts])
+        origin = np.clip(0.0, starts, ends)
+        lower, upper = (bound.clip(starts, ends) - origin for bound in (steps.lower, steps.upper))
+        used = (lower != 0) | (upper != 0)
+        return np.nonzero(used)[1], slopes[used], lower[used], upper[used]
+
+
+def steps_from(x: Vector, C: LinearConstraints) -> LinearConstraints:
+    """C − x, without the rows whose limit is infinite."""
+    finite = np.isfinite(C.b)
+    A = C.A[finite]
+    return LinearConstraints(
+        A, C.b[finite] - A @ x, C.A_eq, C.b_eq - C.A_eq @ x, C.lower - x, C.upper - x
+    )

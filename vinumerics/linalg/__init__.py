@@ -1,0 +1,1 @@
+"""Factorisations, the order of elimination, accurate sums and Anderson mixing."""

@@ -1,0 +1,41 @@
+"""Anderson mixing: the combination of recent steps whose displacements cancel best."""
+
+import numpy as np
+
+from ..arrays import Vector, norm
+from .factors import solve_definite
+
+
+class Mixer:
+    """Extrapolates a fixed-point iteration x ↦ T(x) from its last `memory` secants."""
+
+    def __init__(self, n: int, memory: int) -> None:
+        self._displacement_changes = np.empty((memory, n))
+        self._image_changes = np.empty((memory, n))
+        self._gram = np.empty((memory, memory))
+        self.clear()
+
+    def clear(self) -> None:
+        self._stored = 0
+        self._latest: tuple[Vector, Vector] | None = None
+
+    def extrapolate(self, image: Vector, displacement: Vector) -> Vector | None:
+        """Take in T(x) and T(x) − x, and propose a point; None if there is no basis for one."""
+        latest, self._latest = self._latest, (image, displacement)
+        if latest is None or not len(self._gram):
+            return None
+        change = displacement - latest[1]
+        size = norm(change)
+        if not size > 1e-10 * norm(displacement):
+            return None
+        slot = self._stored % len(self._gram)
+        self._stored += 1
+        m = min(self._stored, len(self._gram))
+        changes = self._displacement_changes[:m]
+        np.divide(change, size, out=changes[slot])
+        np.subtract(image, latest[0], out=self._image_changes[slot])
+        self._image_changes[slot] /= size
+        self._gram[slot, :m] = self._gram[:m, slot] = changes @ changes[slot]
+        self._gram[slot, slot] += 1e-12  # Old secants become nearly dependent.
+        weights = solve_definite(self._gram[:m, :m], changes @ displacement)
+        return None if weights is None else -weights @ self._image_changes[:m] + image

@@ -1,0 +1,163 @@
+"""The order in which to eliminate a sparse matrix's unknowns, and what that will cost."""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from .. import memory
+from ..arrays import Vector
+from ..pulse import pulse
+from .factors import superlu
+
+# SuperLU's minimum-degree code is the faster below this size, and can take quadratic time above.
+_MINIMUM_DEGREE_SIZE = 20_000
+
+
+class Cost(NamedTuple):
+    """The entries of one triangular factor, and the multiplications that it takes."""
+
+    entries: float
+    work: float
+
+
+class Ordering:
+    """For a square matrix with entries at (rows, columns), and pivots taken on the diagonal."""
+
+    def __init__(self, n: int, rows: Vector, columns: Vector) -> None:
+        self._n, self._rows, self._columns = n, rows, columns
+
+    @cached_property
+    def order(self) -> Vector:
+        graph, inner, crowded = self._graph
+        if self._n > _MINIMUM_DEGREE_SIZE and self._band[1].entries <= 2 * graph.nnz + self._n:
+            return self._band[0]
+        return np.concatenate([inner[_minimum_degree(graph)], crowded]) if inner.size else crowded
+
+    def cost(self, enough: Cost) -> Cost:
+        """An estimate from above, which is exact unless a cheap one is within `enough`."""
+        n = float(self._n)
+        bound = Cost(n * n / 2, n**3 / 3)
+        for closer in (lambda: self.band_cost, lambda: self._exact):
+            if bound.entries > enough.entries or bound.work > enough.work:
+                bound = closer()
+        return bound
+
+    @property
+    def band_cost(self) -> Cost:
+        """An estimate from above that is quick at any size."""
+        return self._band[1]
+
+    @cached_property
+    def _graph(self) -> tuple[Any, Vector, Vector]:
+        """The symmetric pattern without the nearly full rows, which go last; and both groups."""
+        n, rows, columns = self._n, self._rows, self._columns
+        memory.require(100.0 * rows.size, f"ordering {n:,} unknowns")
+        ends = np.concatenate([rows, columns]), np.concatenate([columns, rows])
+        graph = sparse.csr_array((np.ones(2 * rows.size), ends), shape=(n, n))
+        crowded = np.diff(graph.indptr) > 10 * math.sqrt(n)
+        (inner,) = (~crowded).nonzero()
+        return graph[inner][:, inner] if crowded.any() else graph, inner, crowded.nonzero()[0]
+
+    @cached_property
+    def _band(self) -> tuple[Vector, Cost]:
+        """An order that keeps the entries near the diagonal, and the cost of filling that band."""
+        graph, inner, crowded = self._graph
+        near = reverse_cuthill_mckee(graph, symmetric_mode=True) if inner.size else inner
+        order = np.concatenate([inner[near], crowded])
+        later, earlier = self._edges(order)
+        first = np.arange(self._n)
+        np.minimum.at(first, later, earlier)
+        return order, _cost_of(np.cumsum(np.bincount(first, minlength=self._n) - 1) + 1.0)
+
+    @cached_property
+    def _exact(self) -> Cost:
+        later, earlier = self._edges(self.order)
+        pulse()
+        lower = sparse.csr_array((np.ones(later.size), (later, earlier)), shape=(self._n,) * 2)
+        return _cost_of(_column_counts(lower))
+
+    def _edges(self, order: Vector) -> tuple[Vector, Vector]:
+        place = np.empty(self._n, int)
+        place[order] = np.arange(self._n)
+        rows, columns = place[self._rows], place[self._columns]
+        return np.maximum(rows, columns), np.minimum(rows, columns)
+
+
+def _cost_of(counts: Vector) -> Cost:
+    return Cost(float(counts.sum()), float(counts @ counts))
+
+
+def _minimum_degree(graph: Any) -> Vector:
+    """SciPy gives out SuperLU's orders only with a factorisation, so ask for one that is empty."""
+    n = graph.shape[0]
+    if n <= _MINIMUM_DEGREE_SIZE:
+        # The diagonal is among the entries, and must be the only pivot worth keeping.
+        heads = np.repeat(np.arange(n), np.diff(graph.indptr))
+        values = np.where(heads == graph.indices, 1.0, 1e-30)
+        matrix = sparse.csc_array((values, graph.indices, graph.indptr), shape=(n, n))
+        name = "MMD_AT_PLUS_A"
+    else:
+        # COLAMD orders BᵀB. With a row of B for each edge, that has the graph's pattern.
+        edges = sparse.triu(graph, 1, format="coo")
+        size, extra = n + edges.nnz, n + np.arange(edges.nnz)
+        ends = np.tile(extra, 2), np.concatenate([edges.row, edges.col])
+        incidence = sparse.csc_array((np.full(2 * edges.nnz, 1e-30), ends), shape=(size, size))
+        matrix, name = incidence + sparse.eye_array(size, format="csc"), "COLAMD"
+    empty = superlu(matrix, name, 0.0, symmetric=n <= _MINIMUM_DEGREE_SIZE, keep_all=False)
+    return np.argsort(empty.perm_c[:n])
+
+
+def _column_counts(lower: Any) -> Vector:
+    """The entries in each column of the factor, by the method of Gilbert, Ng and Peyton.
+
+    Row i of the factor is the union of the paths from row i's own entries up the elimination
+    tree. Marking +1 at each entry, and −1 where it meets the one before, counts each node once.
+    """
+    n = lower.shape[0]
+    parent = _elimination_tree(lower)
+    size = [1] * (n + 1)
+    for node in range(n):
+        size[parent[node]] += size[node]
+    # Number the tree depth first, so that a subtree is an interval.
+    start, taken = [0] * (n + 1), [1] * (n + 1)
+    for node in reversed(range(n)):
+        start[node] = start[parent[node]] + taken[parent[node]]
+        taken[parent[node]] += size[node]
+    up = np.zeros(n + 1, int)
+    number, span = np.array(start), np.array(size)
+    up[number[:n]] = number[parent]
+
+    entries = sparse.csr_array((lower.data, number[lower.indices], lower.indptr), shape=(n, n + 1))
+    entries.sort_indices()
+    nodes = entries.indices
+    follows = np.ones(nodes.size, bool)
+    follows[entries.indptr[:-1]] = False
+    before, meeting = nodes[follows.nonzero()[0] - 1], nodes[follows]
+    jumps = [up]
+    while jumps[-1].any():
+        jumps.append(jumps[-1][jumps[-1]])
+    for jump in reversed(jumps):
+        meeting = np.where(jump[meeting] > before, jump[meeting], meeting)
+    marks = np.bincount(nodes, minlength=n + 1)
+    marks -= np.bincount(np.concatenate([up[meeting], up[1:]]), minlength=n + 1)
+    totals = np.concatenate([[0.0], marks.cumsum()])
+    return (totals[number + span] - totals[number])[:n]
+
+
+def _elimination_tree(lower: Any) -> list[int]:
+    """Each unknown's parent. The roots hang from one more node, n."""
+    n = lower.shape[0]
+    parent, ancestor = [n] * n, [n] * n
+    indptr, indices = lower.indptr.tolist(), lower.indices.tolist()
+    for row in range(n):
+        for node in indices[indptr[row] : indptr[row + 1]]:
+            while node < row:
+                above, ancestor[node] = ancestor[node], row
+                if above == n:
+                    parent[node] = row
+                node = above
+    return parent

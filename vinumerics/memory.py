@@ -1,0 +1,36 @@
+"""Refusing work that would not fit in memory, before the memory is asked for."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from .errors import TooLargeError
+
+# Asking the system takes longer than the work that needs less than this.
+_ALWAYS_THERE = 5e7
+
+
+def require(size: float, work: str) -> None:
+    """Raise `TooLargeError` unless `size` more bytes can be had."""
+    if size > _ALWAYS_THERE and size > (free := available()):
+        raise TooLargeError(
+            f"the problem is too large: {work} needs about {size / 1e9:,.1f} GB of memory, and "
+            f"{free / 1e9:,.1f} GB is available"
+        )
+
+
+def available() -> float:
+    """The bytes that the machine, a container and `ulimit -v` all leave to this process."""
+    import psutil
+
+    used = psutil.Process().memory_info()
+    limits = [psutil.virtual_memory().available]
+    if sys.platform == "linux":
+        import resource
+
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            limits.append(cap - used.vms)
+        for name in ("memory.max", "memory/memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                limits.append(int(Path("/sys/fs/cgroup", name).read_text()) - used.rss)
+    return max(0, min(limits))

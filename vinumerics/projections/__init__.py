@@ -1,0 +1,1 @@
+"""Projections and proxes that have no closed form."""

@@ -1,0 +1,68 @@
+"""Proxes with a ball or a Euclidean norm, which come down to one scalar equation."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..arrays import EPS, Prox, Vector, VectorMap, norm
+from ..errors import EmptySetError
+
+
+class Round(Protocol):
+    center: Vector
+    radius: float
+
+
+def within_ball(ball: Round, prox: Prox) -> Prox:
+    """Add a ball to the set of a prox.
+
+    The ball's multiplier μ only pulls x towards the centre and shortens the step, both by the
+    factor s = 1/(1 + μ), so one scalar equation finds it.
+    """
+
+    def constrained(x: Vector, step: float) -> Vector:
+        def pulled(s: float) -> Vector:
+            return prox(ball.center + s * (x - ball.center), s * step)
+
+        def overshoot(s: float) -> float:
+            return norm(pulled(s) - ball.center) - ball.radius
+
+        free = pulled(1.0)
+        if not norm(free - ball.center) > ball.radius:
+            return free
+        if (nearest := overshoot(0.0)) >= 0:
+            if nearest > 1e-9 * ball.radius:
+                raise EmptySetError("the intersection is empty: the ball misses the other sets")
+            return pulled(0.0)
+        if overshoot(1.0) <= 0:
+            return free
+        return pulled(_root(overshoot, 0.0, 1.0))
+
+    return constrained
+
+
+def norm_prox(project: VectorMap, weight: float) -> Prox:
+    """The prox of a norm over any C is y = P(x·‖y‖/(‖y‖ + step·weight)): one unknown, ‖y‖."""
+
+    def prox(x: Vector, step: float) -> Vector:
+        def point(length: float) -> Vector:
+            return project(x * (length / (length + step * weight)))
+
+        def mismatch(length: float) -> float:
+            return norm(point(length)) / length - 1
+
+        longest = 2 * (norm(project(np.zeros(x.size))) + norm(x))
+        if step * weight == 0 or not 0 < longest < np.inf:
+            return project(x)
+        shortest = EPS * longest
+        if mismatch(shortest) <= 0:
+            return project(np.zeros(x.size))
+        return point(_root(mismatch, shortest, longest))
+
+    return prox
+
+
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
+    return brentq(function, low, high, xtol=1e-300, rtol=4 * EPS, maxiter=500)

@@ -1,0 +1,93 @@
+"""`vilib solve`."""
+
+import argparse
+import sys
+import warnings
+from pathlib import Path
+
+from vilib._core.result import Status
+from vilib._solve import solve
+from vilib.stopping import Iteration
+
+from ..files import read_problem
+from . import output
+from .console import Console, add_common, comma_separated, nonnegative
+
+SUMMARY = "solve an affine problem, or a linear or quadratic program, from a file"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="a .mat, .npz, .mps or .qps file; or M.mtx, q.mtx and so on, or their folder",
+    )
+    add(
+        "--as",
+        dest="names",
+        type=_meanings,
+        action="extend",
+        default=[],
+        metavar="NAME=MEANING",
+        help="what a variable of the file is, such as B=Aeq,d=beq",
+    )
+    add("--lower", type=float, metavar="NUMBER", help="a lower bound, for a file that has none")
+    add(
+        "--tol",
+        type=nonnegative,
+        help="the natural residual to reach (default: an accuracy that is free of the units)",
+    )
+    ignored = "variables to leave out, such as seed,old_*"
+    add_common(
+        parser, table="solution", prices="the prices", ignored=ignored, steps="steps", most=100_000
+    )
+
+
+def run(arguments: argparse.Namespace) -> bool:
+    console = Console(arguments)
+    file = read_problem(
+        arguments.files, names=dict(arguments.names), ignore=arguments.ignore, lower=arguments.lower
+    )
+    console.say("read", f"{', '.join(map(str, file.sources))}\n{file}")
+    for caution in file.cautions():
+        warnings.warn(caution, stacklevel=1)
+    paths = output.targets(arguments.output, arguments.prices, "solution", file.sources)
+
+    def progress(state: Iteration) -> None:
+        console.progress(f"step {state.k:,}, residual {state.residual:.1e}")
+
+    # The bar also moves inside a long step, but it would litter a log.
+    bar = sys.stderr.isatty() and not arguments.quiet
+    result = solve(
+        file.problem,
+        file.x0,
+        max_iter=int(arguments.max_iter),
+        time_limit=arguments.time_limit,
+        callback=None if bar else progress,
+        progress=bar,
+        **({} if arguments.tol is None else {"tol": arguments.tol}),
+    )
+    console.status(result.converged, f"{result.status}: {result.message}")
+    console.say("residual", f"{result.residual:.1e}, relative {result.relative_residual:z.1e}")
+    console.say("steps", f"{result.iterations:,} of {result.method}, in {result.time:.2f} s")
+    objective = file.objective(result.x)
+    if objective is not None and result.converged:
+        console.say("objective", f"{objective:z.10g}")
+    elif objective is not None and result.status is Status.DIVERGED:
+        console.say(
+            "objective", "may be unbounded, since no contradiction was found in the constraints"
+        )
+    output.write(zip(paths, (file.solution(result), file.prices(result)), strict=True))
+    caveat = "" if result.converged else ", with the best point found, which is no solution"
+    console.say("wrote", f"{paths[0]}{caveat}\n{paths[1]}{', with no prices' * bool(caveat)}")
+    return result.converged
+
+
+def _meanings(text: str) -> list[tuple[str, str]]:
+    pairs = [pair.partition("=")[::2] for pair in comma_separated(text)]
+    if not pairs or not all(name and meaning for name, meaning in pairs):
+        raise argparse.ArgumentTypeError(f"{text!r} should be NAME=MEANING, such as B=Aeq")
+    return [(name.strip(), meaning.strip()) for name, meaning in pairs]
