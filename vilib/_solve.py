@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from vinumerics.arrays import Vector, as_number, as_vector
 
 from ._core.judge import TOL
+from ._core.log import printed
 from ._core.loop import Rules, run
 from ._core.oracle import Method
 from ._core.problem import Problem
@@ -40,6 +41,7 @@ def solve(
     trace: bool = False,
     progress: bool = False,
     residuals: bool = True,
+    verbose: bool = False,
 ) -> Result:
     """Solve a variational inequality.
 
@@ -65,6 +67,8 @@ def solve(
             cheap step does. If not, `tol` must be None. Only the start and the last point are
             then measured, and the last is returned. The history has those two rows, and a trace
             or a callback gets infinity for each residual in between.
+        verbose: Whether to print each strategy that runs, what it cost and why it ended. These
+            are the records of the loggers "vilib" and "vinumerics" at the level INFO.
     """
     started = time.perf_counter()
     x = _start(problem, x0)
@@ -82,6 +86,8 @@ def solve(
     observers = [] if callback is None else [callback]
     with ExitStack() as cleanup:
         busy = None
+        if verbose:
+            cleanup.enter_context(printed())
         if progress:
             advance, busy = _progress_bar(cleanup, int(limit))
             observers.append(advance)

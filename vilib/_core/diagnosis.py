@@ -4,7 +4,7 @@ import numpy as np
 
 from vinumerics.arrays import Vector
 
-from .relative import Reading
+from .convergence.measure import Reading
 
 _NAMED = 3
 # Sizes that differ by more than this hold back any method that takes one step length for all.

@@ -11,8 +11,8 @@ from vinumerics.pulse import OutOfTime, listening
 from ..errors import NonFiniteError, SubproblemError
 from . import diagnosis
 from .judge import TOL, Judge, Verdict
-from .monitor import Candidate, Monitor
-from .oracle import DefaultStep, Method, Oracle, Step
+from .monitor import Candidate, Monitor, direct
+from .oracle import Method, Oracle, Step
 from .problem import Problem
 from .result import Status
 from .start import finite_start
@@ -76,9 +76,9 @@ def conclude(
     final, advice = _point_to_return(ending.status, oracle.problem, method, monitor)
     status, message, value = ending.status, ending.message, math.inf
     hurried = status is Status.TIME_LIMIT and oracle.F.calls < _MANY_CALLS
-    direct = ending.step.solution if isinstance(ending.step, DefaultStep) else None
-    if direct is not None and direct.exact:
-        value = direct.error
+    solution = None if ending.step is None else direct(ending.step)
+    if solution is not None and solution.exact:
+        value = solution.error
     elif final.residual < math.inf and status is not Status.INTERRUPTED and not hurried:
         with suppress(KeyboardInterrupt, OutOfTime, SubproblemError):
             reading = judge.reading(final, ending.step)

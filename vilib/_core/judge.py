@@ -9,11 +9,11 @@ from scipy.sparse.linalg import LinearOperator
 from vinumerics.arrays import Vector, norm
 
 from ..errors import SubproblemError
-from .monitor import Candidate, Monitor
-from .oracle import DefaultStep, Step
+from .convergence.measure import Gauge, Reading
+from .monitor import Candidate, Monitor, direct
+from .oracle import Hint, Step
+from .precision import MARGIN
 from .problem import Problem
-from .relative import Gauge, Reading
-from .rounding import MARGIN
 from .runaway import has_faded, is_dwarfed
 
 #: The natural residual that is reached too, unless rounding prevents it.
@@ -70,8 +70,8 @@ class Judge:
 
     def _verdict(self, step: Step | None) -> Verdict | None:
         monitor, point, named = self._monitor, self._monitor.latest, self._named
-        own = step if isinstance(step, DefaultStep) else None
-        solution = None if own is None else own.solution
+        own = None if step is None else step.hint
+        solution = None if step is None else direct(step)
         if point.residual == math.inf:
             return None
         if monitor.iterations == _FIRST_STEPS and monitor.best is monitor.first:
@@ -153,7 +153,7 @@ class Judge:
 
     def reading(self, point: Candidate, step: Step | None = None) -> Reading:
         """Of a point at which a run has ended, and which `step` reached, if that is given."""
-        own = step if isinstance(step, DefaultStep) else None
+        own = None if step is None else step.hint
         return self._read(point, own, PROMISE).leniently()
 
     def is_near_zero(self, point: Candidate) -> bool:
@@ -165,14 +165,14 @@ class Judge:
         still = norm(x - self._monitor.previous) <= _NEARLY_ROUNDING * size
         return still or size < _AIM * self._start_size
 
-    def _read(self, point: Candidate, step: DefaultStep | None, aim: float) -> Reading:
+    def _read(self, point: Candidate, step: Hint | None, aim: float) -> Reading:
         within = point.residual <= TOL
         jacobian: Any = self._matrix
         # A Jacobian may be wrong, so it is not allowed to excuse a large residual.
         if jacobian is None and step is not None and within:
             jacobian = step.jacobian
         noise = self._monitor.noise(point)
-        prices = None if step is None else step.prices
+        prices = None if step is None else step.multipliers
         if jacobian is not None and prices is not None and prices.size and not np.ndim(noise):
             reading = self._gauge.read_with_prices(point.x, point.u, jacobian, prices)
             if reading.value <= aim and not self._ran_away(point, reading):

@@ -9,7 +9,7 @@ import numpy as np
 
 from vinumerics.arrays import Vector, norm
 from vinumerics.complementarity.linearised import InfeasibleError
-from vinumerics.pulse import OutOfTime, listening
+from vinumerics.pulse import OutOfTime, inner_steps, listening
 
 from ..errors import NonFiniteError, SubproblemError, TooLargeError
 from ..stopping import Iteration
@@ -18,7 +18,7 @@ from .ending import Ending, conclude
 from .evaluation import RememberedOperator
 from .judge import Judge
 from .monitor import Monitor
-from .oracle import DefaultStep, Method, Oracle, Step, Steps
+from .oracle import Method, Oracle, Step, Steps
 from .problem import Problem
 from .result import Result, Status
 
@@ -48,7 +48,7 @@ class Rules:
 
 
 def run(problem: Problem, x: Vector, method: Method, rules: Rules, *, trace: bool) -> Result:
-    F = RememberedOperator(problem.F)
+    F, inner_steps_before = RememberedOperator(problem.F), inner_steps()
     oracle = Oracle(problem, x.size, max(rules.tol, 0.0), F)
     own = x.copy()
     if not isinstance(method, type) and (validate := getattr(method, "validate", None)):
@@ -118,6 +118,7 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules, *, trace: boo
         infeasible=ending.infeasible,
         _prices=final.prices,
         relative_residual=relative_residual,
+        inner_steps=inner_steps() - inner_steps_before,
     )
 
 
@@ -160,7 +161,7 @@ def _iterate(steps: Steps, monitor: Monitor, judge: Judge, rules: Rules) -> Endi
         except StopIteration as end:
             return Ending(Status.STALLED, str(end.value or "the method took no further step"))
         # A direct solution is a candidate and no iterate, so its size means nothing.
-        direct = isinstance(step, DefaultStep) and step.solution is not None
+        direct = step.hint.direct_error is not None
         if not (norm(step.x) <= too_large or direct):
             return Ending(Status.DIVERGED, _UNBOUNDED + what_grew(step.x))
         before = monitor.latest.residual

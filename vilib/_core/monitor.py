@@ -16,7 +16,7 @@ from ..errors import SubproblemError
 from ..sets import Box, ConvexSet
 from .certificate import Certifier
 from .evaluation import RememberedOperator
-from .oracle import DefaultStep, Oracle, Step
+from .oracle import Oracle, Step
 from .prox import prox_in_units
 from .trace import Trace
 
@@ -31,6 +31,11 @@ class Candidate(NamedTuple):
     u: Vector
     #: Multipliers of C's rows, if they are what certifies x.
     prices: Vector | None = None
+
+
+def direct(step: Step) -> Solution | None:
+    multipliers, _, error, _ = step.hint
+    return None if error is None or multipliers is None else Solution(step.x, multipliers, error)
 
 
 class Monitor:
@@ -89,9 +94,7 @@ class Monitor:
         self._record()
 
     def observe(self, step: Step) -> None:
-        solution = None
-        if isinstance(step, DefaultStep):
-            self.delegates, solution = step.delegates, step.solution
+        self.delegates, solution = step.hint.method, direct(step)
         # The method may go on to change its arrays in place.
         x = step.x.copy()
         answer = step.answer
@@ -203,4 +206,4 @@ class Monitor:
 def _own_units(C: ConvexSet, x: Vector) -> Vector | None:
     linear = C.as_linear(x.size)
     units = None if linear is None else uneven_units(linear, x)
-    return None if units is None else units.x
+    return None if units is None else units.columns

@@ -2,19 +2,34 @@
 
 import math
 from collections.abc import Callable, Generator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from vinumerics.arrays import Vector, VectorMap, real_array
-from vinumerics.complementarity.affine import Solution
 
 from ..errors import NonFiniteError
 from ..operators import Operator
 from .evaluation import RememberedOperator
 from .problem import Problem
 from .prox import exact_prox
+
+
+class Hint(NamedTuple):
+    """What a method already knows of its point, which spares the stopping test some work."""
+
+    #: The multipliers of C's rows. With them, x can be certified without a projection.
+    multipliers: Vector | None = None
+    #: A Jacobian from close to x that has proved about right. With it, F need not be probed.
+    jacobian: Any = None
+    #: Given if x solves an affine problem directly: the backward error, which may be infinite.
+    direct_error: float | None = None
+    #: What `Result.method` is to say, in place of the method's name.
+    method: str = ""
+
+
+NO_HINT = Hint()
 
 
 class Step:
@@ -28,26 +43,20 @@ class Step:
     """
 
     __slots__ = ("answer", "values", "x")
+    #: Private: the built-in methods alone give one.
+    hint = NO_HINT
 
     def __init__(self, x: Vector, *, answer: Vector | None = None, **values: Any) -> None:
         self.x, self.answer, self.values = x, answer, values
 
 
-class DefaultStep(Step):
-    """A step of the default method or of one of its parts.
+class HintedStep(Step):
+    """A step to a point of C, with a hint."""
 
-    `solution` is given if x solves an affine F directly. `jacobian` is given if it was taken close
-    to x. With them and the multipliers, `prices`, x can be certified without probing F or
-    projecting. `delegates` names the parts that have run.
-    """
+    __slots__ = ("hint",)
 
-    __slots__ = ("delegates", "jacobian", "prices", "solution")
-
-    def __init__(self, x: Vector, solution: Solution | None = None, **values: Any) -> None:
-        self.x, self.answer, self.values = x, x, values
-        self.solution, self.delegates = solution, ""
-        self.jacobian: Any = None
-        self.prices = None if solution is None else solution.prices
+    def __init__(self, x: Vector, hint: Hint = NO_HINT, **values: Any) -> None:
+        self.x, self.answer, self.values, self.hint = x, x, values, hint
 
 
 class CountedOperator:

@@ -66,6 +66,8 @@ class Result:
         relative_residual: The residual at x relative to the sizes of x and of F's terms, which
             does not depend on their units. It is infinite if it could not be measured, as after
             Ctrl-C.
+        inner_steps: The work inside steps and projections, the monitoring's included:
+            factorisations, pivots and the iterations of inner solvers.
     """
 
     x: Vector
@@ -86,6 +88,7 @@ class Result:
     infeasible: bool = False
     _prices: Vector | None = None
     relative_residual: float = math.inf
+    inner_steps: int = 0
 
     @property
     def converged(self) -> bool:

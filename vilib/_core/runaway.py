@@ -4,8 +4,8 @@ import numpy as np
 
 from vinumerics.arrays import EPS, Vector, VectorMap, norm
 
+from .convergence.measure import Reading
 from .monitor import Candidate
-from .relative import Reading
 
 # A variable is far from the start if it and its force began below this share of their sizes.
 _FAR = 1e-2

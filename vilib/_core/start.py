@@ -8,7 +8,8 @@ import numpy as np
 from vinumerics.arrays import Prox, Vector, VectorMap
 from vinumerics.backends.lp import inner_point
 from vinumerics.constraints import LinearConstraints
-from vinumerics.scaling.units import Units, in_units, uneven_units
+from vinumerics.scaling.diagonal import Scaling
+from vinumerics.scaling.units import in_units, uneven_units
 
 from ..errors import NonFiniteError
 from ..functions import ConvexFunction
@@ -31,11 +32,11 @@ def prox_in(oracle: Oracle, g: ConvexFunction | None, sizes: Vector) -> Prox:
     return counted
 
 
-def projection_in(oracle: Oracle, units: Units | None) -> VectorMap:
+def projection_in(oracle: Oracle, units: Scaling | None) -> VectorMap:
     """The projection on C in these units. In any others it would drown the small variables."""
     if units is None:
         return oracle.project
-    prox = prox_in(oracle, None, units.x)
+    prox = prox_in(oracle, None, units.columns)
     return lambda x: prox(x, 1.0)
 
 
@@ -52,7 +53,7 @@ def finite_start(
     try:
         return start, oracle.F(start)
     except NonFiniteError:
-        sizes = np.full(x.size, np.abs(start).max() or 1.0) if units is None else units.x
+        sizes = np.full(x.size, np.abs(start).max() or 1.0) if units is None else units.columns
         for point in map(project, _other_starts(oracle, start, sizes, project)):
             try:
                 return point, oracle.F(point)

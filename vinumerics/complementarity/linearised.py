@@ -9,7 +9,8 @@ from scipy import sparse
 from ..arrays import Vector
 from ..constraints import LinearConstraints
 from ..linalg.ordering import Cost, Ordering
-from ..scaling.units import Units, in_units
+from ..scaling.diagonal import Scaling
+from ..scaling.units import in_units
 from .affine import AffineProblem, Solution
 from .infeasibility import has_no_solution
 from .small_step import SmallStep
@@ -58,17 +59,17 @@ def row_weights(J: Any) -> Vector:
 
 
 def newton_points(
-    tangent: Tangent, C: LinearConstraints, units: Units | None = None, **options: bool
+    tangent: Tangent, C: LinearConstraints, units: Scaling | None = None, **options: bool
 ) -> Iterator[Solution]:
     """`_solutions`, found in the given units."""
     if units is None:
         yield from _solutions(tangent, C, **options)
         return
-    (J, u, at, q, _), (d, force) = tangent, units
+    (J, u, at, q, _), d, force = tangent, units.columns, units.rows
     scaled, divisors = in_units(C, d)
     price_units = force[0] * d[0] / divisors
     at = Solution(at.x / d, at.prices / price_units)
-    tangent = Tangent(units.matrix(J), u / force, at, None if q is None else q / force)
+    tangent = Tangent(units.apply_to_matrix(J), u / force, at, None if q is None else q / force)
     for x, prices, error in _solutions(tangent, scaled, **options):
         yield Solution(x * d, prices * price_units, error)
 

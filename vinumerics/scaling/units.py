@@ -4,13 +4,14 @@ A change of units multiplies the rows and columns of the data, and so adds to th
 least-squares fit to those logarithms, as in Curtis and Reid's scaling, undoes any such change.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Vector, row_norms
 from ..constraints import LinearConstraints
+from .diagonal import Scaling
 
 # Powers of two. The solvers cope with units that differ by this much, so those are left alone.
 _EVEN = 12
@@ -21,16 +22,6 @@ _SWEEPS = 40
 # A bound or a start may be a stand-in, so it decides only what nothing else does.
 _HINT = 0.01
 _HUGE = 1e19
-
-
-class Units(NamedTuple):
-    """A size for each variable and for each entry of F. Being powers of two, they round nothing."""
-
-    x: Vector
-    force: Vector
-
-    def matrix(self, J: Any) -> Any:
-        return _scaled(J, 1 / self.force, self.x)
 
 
 def in_units(C: LinearConstraints, d: Vector) -> tuple[LinearConstraints, Vector]:
@@ -57,7 +48,7 @@ def uneven_units(
     *,
     shared: bool = False,
     even: int = _EVEN,
-) -> Units | None:
+) -> Scaling | None:
     """The units of C, and of an F that is u at x with Jacobian J. None if they are about even.
 
     The forces' units are the reciprocals of the variables', up to one factor, which keeps J
@@ -109,7 +100,7 @@ def uneven_units(
         return None
     if left > max(misfit(as_given, np.zeros(n)) * _EXPLAINED, _BLURRED):
         return None
-    return Units(np.exp2(np.round(units)), np.exp2(np.round(forces)))
+    return Scaling(np.exp2(units), np.exp2(forces))
 
 
 def _means(groups: Vector, values: Vector, count: int = 1) -> Vector:

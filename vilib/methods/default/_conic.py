@@ -12,7 +12,7 @@ from vinumerics.complementarity.linearised import fills_in, row_weights
 from vinumerics.cones.blocks import Blocks
 from vinumerics.cones.central_path import ConeLCP
 
-from ..._core.oracle import DefaultStep, Oracle, Steps
+from ..._core.oracle import HintedStep, Oracle, Steps
 from ..._core.problem import Problem
 from ..._core.start import finite_start
 from ...errors import NonFiniteError
@@ -45,7 +45,7 @@ def conic_newton(oracle: Oracle, x: Vector, *, again: bool = False, thrifty: boo
         if not again:
             oracle.jacobian_calls += 1
             for point in ConeLCP(F.M, F.q, blocks, C.friction).points():
-                yield DefaultStep(oracle.project(point), step=1.0)
+                yield HintedStep(oracle.project(point), step=1.0)
         return "the central path could be followed no further"
     (x, u), idle = finite_start(oracle, x), 0
     while idle < _PATIENCE:
@@ -57,7 +57,7 @@ def conic_newton(oracle: Oracle, x: Vector, *, again: bool = False, thrifty: boo
         if (found := _step(oracle, blocks, C.friction, J, x, u)) is None:
             return "no Newton step was found that makes progress"
         x, u, length, remaining = found
-        yield DefaultStep(x, step=length)
+        yield HintedStep(x, step=length)
         idle = 0 if remaining < 0.5 else idle + 1
     return "Newton's method stopped making progress"
 

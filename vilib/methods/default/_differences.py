@@ -14,6 +14,7 @@ from vinumerics.pulse import pulse
 from vinumerics.scaling.units import power_of_two, uneven_units
 
 from ..._core.oracle import Oracle
+from ..._core.precision import rounding_in
 from ..._core.prox import prox_in_units
 from ...errors import NonFiniteError
 
@@ -22,8 +23,8 @@ _ROUNDS, _LEAP = 6, 1e4
 # From one Jacobian to the next, a size falls by no more than this.
 _FORGETTING = 1e-3
 _HELD_BACK = 0.01
-# F's precision is read from its fourth differences along a line, at this relative spacing.
-_SPACING, _POINTS = 1e-3, 9
+# F's precision is measured along a segment of this relative length.
+_SEGMENT = 1e-2
 _SMOOTH, _SINGLE = 1e-10, float(np.finfo(np.float32).eps)
 
 
@@ -54,7 +55,7 @@ class Differences:
         sizes = np.where(x == 0, self._sizes, np.maximum(lengths, _FORGETTING * self._sizes))
         if (guessed := sizes == 0).any():
             units = uneven_units(self._C, x)
-            sizes[guessed] = (lengths.max() or 1.0) if units is None else units.x[guessed]
+            sizes[guessed] = (lengths.max() or 1.0) if units is None else units.columns[guessed]
         self._calls += 1
         if self._calls <= 2:
             self._precision = max(self._precision, self._measure_precision(x, u, sizes))
@@ -156,25 +157,21 @@ class Differences:
         return np.where(above >= np.minimum(lengths, below), lengths, -lengths)
 
     def _measure_precision(self, x: Vector, u: Vector, sizes: Vector) -> float:
-        """The relative noise in F, by the idea of Moré and Wild: it survives differencing."""
-        reach = (_POINTS - 1) * _SPACING * sizes * np.random.default_rng(0).uniform(0.3, 1, x.size)
+        """The noise in F, relative to its terms."""
+        reach = _SEGMENT * sizes * np.random.default_rng(0).uniform(0.3, 1, x.size)
         reach[1::2] *= np.where(x - reach > self._C.lower, -1.0, 1.0)[1::2]
         end = x + np.where(reach > 0, self._inward(x, reach), reach)
         project = prox_in_units(self._oracle.problem.C, None, sizes) if self._dense else None
         end = end.clip(self._C.lower, self._C.upper) if project is None else project(end, 1.0)
-        line = np.linspace(x, end, _POINTS)[1:].clip(self._C.lower, self._C.upper)
         try:
-            values = np.array([u, *map(self._oracle.F, line)])
+            noise, values = rounding_in(self._oracle.F, x, end)
         except NonFiniteError:
             return EPS
-        fourth, terms = np.diff(values, 4, axis=0), np.abs(u) + np.ptp(values, axis=0) / 0.008
-        # A smooth F's differences keep their sign, and a kink spoils only a few.
-        erratic = (fourth.min(axis=0) < 0) & (fourth.max(axis=0) > 0)
-        noise = np.sort(np.abs(fourth[:, erratic]), axis=0)[1] / terms[erratic] / 2
-        level = float(np.median(noise)) if erratic.sum() >= np.count_nonzero(terms) / 4 > 0 else 0.0
+        terms = np.abs(u) + np.ptp(values, axis=0) / _SEGMENT
+        level = float(np.median(noise[terms > 0] / terms[terms > 0])) if terms.any() else 0.0
         if (values == values.astype(np.float32)).all():
             level = max(level, _SINGLE)
-        return level if _SMOOTH < level < _SPACING else EPS
+        return level if _SMOOTH < level < _SEGMENT / 10 else EPS
 
 
 def _along(slopes: Vector, moves: Vector, lengths: Vector) -> Vector:

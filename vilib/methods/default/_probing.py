@@ -8,7 +8,8 @@ from scipy.sparse.linalg import LinearOperator
 
 from vinumerics.arrays import EPS, Vector
 from vinumerics.constraints import LinearConstraints
-from vinumerics.scaling.units import Units, uneven_units
+from vinumerics.scaling.diagonal import Scaling
+from vinumerics.scaling.units import uneven_units
 
 from ..._core.evaluation import is_domain_error
 from ..._core.oracle import Oracle
@@ -58,7 +59,7 @@ def finite_jacobian(oracle: Oracle, x: Vector, u: Vector, differences: Differenc
 
 def first_order_units(
     oracle: Oracle, x: Vector, u: Vector, C: LinearConstraints, *, probe: bool
-) -> Units | None:
+) -> Scaling | None:
     """Units in which one step length suits all variables: from C, and with `probe` from F too."""
     problem = oracle.problem
     if not keeps_its_kind(problem.g):
@@ -75,7 +76,7 @@ def first_order_units(
     return uneven_units(C, x)
 
 
-def _probed_units(oracle: Oracle, x: Vector, u: Vector) -> Units | None:
+def _probed_units(oracle: Oracle, x: Vector, u: Vector) -> Scaling | None:
     """On a box, from the values of F alone.
 
     For any sizes d of the variables, the steps d/(|J|d) are about as long as is stable. The sizes
@@ -112,7 +113,7 @@ def _probed_units(oracle: Oracle, x: Vector, u: Vector) -> Units | None:
     if best is None or not (_uneven(best) or best is own_steps):
         return None
     sizes = own if best is own_steps else np.sqrt(best)
-    return Units(sizes, sizes / best)
+    return Scaling(sizes, sizes / best)
 
 
 def _uneven(sizes: Vector) -> bool:

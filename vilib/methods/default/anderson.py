@@ -10,9 +10,9 @@ import numpy as np
 from vinumerics.arrays import EPS, Prox, Vector, as_number, norm
 from vinumerics.constraints import LinearConstraints
 from vinumerics.linalg.mixing import Mixer
-from vinumerics.scaling.units import Units
+from vinumerics.scaling.diagonal import Scaling
 
-from ..._core.oracle import DefaultStep, Oracle, Steps
+from ..._core.oracle import HintedStep, Oracle, Steps
 from ..._core.start import finite_start, projection_in, prox_in
 from ...errors import NonFiniteError
 from .._base import BuiltIn
@@ -51,7 +51,7 @@ class Anderson(BuiltIn):
         patience: float,
         rescale: bool,
         C: LinearConstraints | None = None,
-    ) -> Generator[DefaultStep, None, NonFiniteError | None]:
+    ) -> Generator[HintedStep, None, NonFiniteError | None]:
         """Step until rounding prevails or `patience` steps fail to gain a digit.
 
         If the set is given as a polyhedron C, its uneven units are evened out, and with `rescale`
@@ -94,7 +94,7 @@ class Anderson(BuiltIn):
                 y, residual = extragradient.predict(x, u)
                 lowest = residual
             lowest = min(lowest, residual)
-            yield DefaultStep(x, step=extragradient.step, accelerated=accelerated)
+            yield HintedStep(x, step=extragradient.step, accelerated=accelerated)
             if residual < milestone / 10:
                 milestone, milestone_at, extragradient.blocked = residual, k, None
             still = extragradient.length(x - y) <= 4 * EPS * extragradient.length(x)
@@ -109,13 +109,13 @@ class Anderson(BuiltIn):
 class _Extragradient:
     """The extragradient map, with a step that follows the local Lipschitz constant."""
 
-    def __init__(self, oracle: Oracle, x: Vector, u: Vector, units: Units | None) -> None:
+    def __init__(self, oracle: Oracle, x: Vector, u: Vector, units: Scaling | None) -> None:
         self._oracle, self._project = oracle, projection_in(oracle, units)
         self._prox: Prox = oracle.prox
         self._metric: Any = 1.0
         self.weights: Any = 1.0
         if units is not None:
-            self._metric, self.weights = units.x / units.force, 1 / units.x
+            self._metric, self.weights = units.columns / units.rows, 1 / units.columns
             self._prox = prox_in(oracle, oracle.problem.g, np.sqrt(self._metric))
         self.step = 0.01 * (self.length(x) or 1.0) / (self.length(u * self._metric) or 1.0)
         self.blocked: NonFiniteError | None = None

@@ -12,8 +12,8 @@ from vinumerics.arrays import Vector, norm
 from vinumerics.constraints import LinearConstraints
 from vinumerics.scaling.units import uneven_units
 
-from ..._core.oracle import DefaultStep, Oracle, Step, Steps
-from ..._core.relative import Gauge
+from ..._core.convergence.measure import backward_error
+from ..._core.oracle import HintedStep, Oracle, Step, Steps
 from ..._core.start import projection_in
 from ...errors import NonFiniteError, SubproblemError, TooLargeError
 from .._base import BuiltIn
@@ -106,7 +106,7 @@ def _residuals(oracle: Oracle, x: Vector, C: LinearConstraints | None) -> Vector
     residuals = np.full(2, np.inf)
     if math.isfinite(norm(u := F(x))):
         with suppress(SubproblemError):
-            residuals[1] = Gauge(oracle.problem, F, x).read(x, u).backward_error
+            residuals[1] = backward_error(oracle.problem, F, x, u)
             if units is None:
                 residuals[0] = norm(x - oracle.prox(x - u, 1.0))
     return residuals
@@ -121,7 +121,7 @@ def _until_runaway(steps: Steps, start: Vector) -> Steps:
         except StopIteration as end:
             return end.value
         if not norm(step.x) <= limit:
-            yield DefaultStep(start.copy(), **step.values)
+            yield HintedStep(start.copy(), **step.values)
             return None
         yield step
 
@@ -139,6 +139,6 @@ def _turn(
             return x, end.value
         if name not in ran:
             ran.append(name)
-        assert isinstance(step, DefaultStep)
-        x, step.delegates = step.x, " + ".join(ran)
+        assert isinstance(step, HintedStep)
+        x, step.hint = step.x, step.hint._replace(method=" + ".join(ran))
         yield step

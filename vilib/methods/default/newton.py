@@ -11,9 +11,10 @@ from vinumerics.arrays import Vector, VectorMap, norm
 from vinumerics.backends.small_qp import suits_daqp
 from vinumerics.complementarity.affine import Solution
 from vinumerics.complementarity.linearised import Tangent, fills_in, newton_points, row_weights
-from vinumerics.scaling.units import Units, uneven_units
+from vinumerics.scaling.diagonal import Scaling
+from vinumerics.scaling.units import uneven_units
 
-from ..._core.oracle import DefaultStep, Oracle, Steps
+from ..._core.oracle import Hint, HintedStep, Oracle, Steps
 from ..._core.problem import Problem
 from ..._core.start import finite_start, projection_in
 from ...errors import NonFiniteError
@@ -86,7 +87,8 @@ class Newton(BuiltIn):
             # F is its own tangent, so each solution for the tangent is offered as the answer.
             for units in [None] if fitted is None else [fitted, None]:
                 for solution in newton_points(tangent, C, units, nearby_only=again):
-                    yield DefaultStep(solution.x, solution, step=1.0)
+                    hint = Hint(solution.prices, direct_error=solution.error)
+                    yield HintedStep(solution.x, hint, step=1.0)
             return "no solution was found, by interior points or by pivoting"
         point = champion = _Point(*finite_start(oracle, x, C))
         differences = None if has_jacobian(oracle.problem) else Differences(oracle, C)
@@ -103,7 +105,7 @@ class Newton(BuiltIn):
                 return None
             if units is not None or idle or distance > _LONG:
                 units = uneven_units(C, point.x, J, point.u)
-            weights = row_weights(J if units is None else units.matrix(J))
+            weights = row_weights(J if units is None else units.apply_to_matrix(J))
             tangent = Tangent(J, point.u, Solution(point.x, prices), None, weights)
             project = projection_in(oracle, units)
             merit = _merit(oracle, project, weights, units)
@@ -118,12 +120,12 @@ class Newton(BuiltIn):
             else:
                 return "no Newton step was found that makes progress"
             (point, length), prices = found, target.prices
-            step = DefaultStep(point.x, step=length)
+            step = HintedStep(point.x, step=length)
             reached, before = merit(point), merit(earlier[-1])
             # A Jacobian may serve to measure a point once it has shown itself to be about right.
             proven = proven or reached < before / 2
             if distance <= _SHORT and proven:
-                step.jacobian, step.prices = J, prices
+                step.hint = Hint(prices, J)
             yield step
             slow = distance <= _SHORT and reached > before / 10
             if reached < merit(champion) / 2:
@@ -143,9 +145,9 @@ def _then_the_first_again(targets: Iterator[Solution]) -> Iterator[tuple[Solutio
         yield first, True
 
 
-def _relative_distance(y: Vector, x: Vector, units: Units | None) -> float:
+def _relative_distance(y: Vector, x: Vector, units: Scaling | None) -> float:
     if units is not None:
-        y, x = y / units.x, x / units.x
+        y, x = y / units.columns, x / units.columns
     return norm(y - x) / (norm(x) or 1e-300)
 
 
@@ -174,7 +176,7 @@ def _line_search(
 
 
 def _merit(
-    oracle: Oracle, project: VectorMap, weights: Vector, units: Units | None
+    oracle: Oracle, project: VectorMap, weights: Vector, units: Scaling | None
 ) -> Callable[[_Point], float]:
     """The natural residual, with steps that make it independent of the units."""
     # Only on a box may each coordinate have a step of its own.
@@ -182,7 +184,7 @@ def _merit(
     steps = weights if separable else np.exp(np.log(weights).mean())
     root, known = np.sqrt(steps), {}
     if units is not None:
-        steps, root = steps * units.x / units.force, root * units.x
+        steps, root = steps * units.columns / units.rows, root * units.columns
 
     def merit(point: _Point) -> float:
         if point not in known:

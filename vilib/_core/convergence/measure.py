@@ -17,10 +17,10 @@ from vinumerics.complementarity.box_lcp import unopposed
 from vinumerics.complementarity.optimality import row_distances
 from vinumerics.constraints import LinearConstraints
 
-from ..functions import L1, ConvexFunction, MaxAffine
-from .problem import Problem
-from .prox import exact_prox, is_separable, keeps_its_kind, prox_in_units
-from .rounding import only_rounding, roughness
+from ...functions import L1, ConvexFunction, MaxAffine
+from ..precision import only_rounding, rounding_in
+from ..problem import Problem
+from ..prox import exact_prox, is_separable, keeps_its_kind, prox_in_units
 
 # F's own value counts for this share of its size, so that a constant F has one.
 _OWN_SHARE = 0.01
@@ -172,7 +172,7 @@ class Gauge:
         """The rounding in F near x, as a share of its terms."""
         lengths = np.abs(x)
         end = self.projection_near(x)(x + _PROBE * lengths * self._directions[0])
-        return float((roughness(self._F, x, end - x) / reading.forces).max())
+        return float((rounding_in(self._F, x, end)[0] / reading.forces).max())
 
     def _read(
         self, x: Vector, u: Vector, lengths: Vector, terms: Vector, total: Any, noise: Any
@@ -253,6 +253,11 @@ class Gauge:
     @cached_property
     def _project(self) -> VectorMap:
         return self._C.make_projection(self._x0.size)
+
+
+def backward_error(problem: Problem, F: VectorMap, x: Vector, u: Vector) -> float:
+    """Of a point x of C at which F is u. It costs three calls of F."""
+    return Gauge(problem, F, x).read(x, u).backward_error
 
 
 def _near(g: ConvexFunction | None, x: Vector, sizes: Vector) -> ConvexFunction | None:

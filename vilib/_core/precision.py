@@ -1,0 +1,76 @@
+"""The one estimate of F's precision.
+
+F's slopes do not show its rounding if it cancels large constants, or works in single precision.
+"""
+
+import numpy as np
+
+from vinumerics.arrays import Vector, VectorMap
+
+# Where F is sampled along a segment. The spacing is irregular, so that no two points round alike.
+_STATIONS = np.cumsum(np.log(np.arange(5, 14))) / np.log(np.arange(5, 14)).sum()
+# A cubic has no fourth differences, so what they show over a short segment is noise.
+_ORDER = 4
+# A value is put down to rounding if it is within this factor of the rounding that is measured.
+MARGIN = 30
+# The move over which rounding is measured changes F by about this many times its value.
+_RESPONSE = 1e5
+
+
+def _divided_differences() -> Vector:
+    """A row of weights for each run of neighbouring stations, scaled to leave noise at its size."""
+    weights = np.eye(_STATIONS.size)
+    for order in range(1, _ORDER + 1):
+        weights = np.diff(weights, axis=0) / (_STATIONS[order:] - _STATIONS[:-order])[:, None]
+    return weights / np.linalg.norm(weights, axis=1, keepdims=True)
+
+
+_DIFFERENCES = _divided_differences()
+
+
+def rounding_in(F: VectorMap, x: Vector, end: Vector) -> tuple[Vector, Vector]:
+    """The noise in each entry of F on the segment from x to `end`, and the values that were used.
+
+    As in Moré and Wild (2011), noise is what survives differencing. The differences of a smooth
+    function keep their sign, and a kink spoils only some of them, so neither counts.
+    """
+    low, high = np.minimum(x, end), np.maximum(x, end)
+    values = np.array([F((x + station * (end - x)).clip(low, high)) for station in _STATIONS])
+    differences = _DIFFERENCES @ (values - values[0])
+    erratic = (differences.min(axis=0) < 0) & (differences.max(axis=0) > 0)
+    return 2 * erratic * np.median(np.abs(differences), axis=0), values
+
+
+def only_rounding(
+    F: VectorMap,
+    project: VectorMap,
+    x: Vector,
+    u: Vector,
+    suspects: Vector,
+    direction: Vector,
+    widest: float,
+) -> Vector:
+    """Which of the suspected entries of u = F(x) are no more than F's rounding.
+
+    Rounding makes a staircase of F: it is level very near x, and rough by about u further away.
+    A smooth F is not level, and one with a plateau is not rough. Stairs that put zero further
+    than `widest` from x are the model's own.
+    """
+    pull, nothing = np.abs(u), np.zeros(x.size, bool)
+    size = pull[suspects].max()
+    length = _RESPONSE * (np.abs(x).max() or size)
+    for _ in range(4):
+        move = project(x + length * direction) - x
+        response = np.abs(F(x + move) - u)[suspects].max() / size
+        if _RESPONSE / 10 < response < 10 * _RESPONSE:
+            break
+        length *= _RESPONSE / max(response, 1e-4) if response < np.inf else 1e-9
+    else:
+        return nothing
+    if length > widest * response:
+        return nothing
+    level = suspects & (F(x + move * (1e-5 / response)) == u)
+    if not level.any():
+        return nothing
+    rough = rounding_in(F, x, x + move)[0]
+    return level & (pull < MARGIN * rough) & (rough < MARGIN * size)
