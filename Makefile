@@ -7,7 +7,7 @@ export OPENBLAS_NUM_THREADS = 1
 # Without cached bytecode, every notebook would compile SciPy and pandas again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: book pdf tex test test-oldest lint lab baselines bench clean
+.PHONY: book pdf tex test test-oldest lint lab baselines bench scoreboard clean
 
 book: .venv/has-book
 	.venv/bin/jupyter-book build . --warningiserror --keep-going
@@ -47,6 +47,9 @@ baselines: .venv/has-book
 
 bench: .venv/has-bench
 	$(RUN) benchmarks $(ARGS)
+
+scoreboard: .venv/has-test
+	$(RUN) benchmarks.scoreboard $(ARGS)
 
 clean:
 	rm -rf _build

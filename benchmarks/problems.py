@@ -102,7 +102,7 @@ def published_optima(folder: Path) -> dict[str, float]:
     return {name: _CORRECTED_OPTIMA.get(name, value) for name, value in optima.items()}
 
 
-def _parts(problem: Any) -> Affine:
+def parts(problem: Any) -> Affine:
     F, C = problem.F, problem.C.as_linear(problem.dimension)
     return Affine(F.M, F.q, C.A, C.b, C.A_eq, C.b_eq, C.lower, C.upper)
 
@@ -110,13 +110,13 @@ def _parts(problem: Any) -> Affine:
 def read_maros_meszaros(file: Path, *, bounds_as_rows: bool = False) -> tuple[Affine, float]:
     """The problem, and its objective's constant."""
     found = files.read_problem(file)
-    problem, constant = _parts(found.problem), found.objective(0 * found.x0)
+    problem, constant = parts(found.problem), found.objective(0 * found.x0)
     assert constant is not None
     return problem.with_bounds_as_rows() if bounds_as_rows else problem, constant
 
 
 def read_lcp(file: Path) -> Affine:
-    return _parts(files.read_problem(file).problem)
+    return parts(files.read_problem(file).problem)
 
 
 def objective_error(problem: Affine, constant: float, optimum: float, x: Any) -> float:
@@ -154,3 +154,43 @@ def ordered_chain(n: int) -> Affine:
     steps = sparse.diags_array([1.0, -1], offsets=[0, 1], shape=(n - 1, n))
     ramp = np.linspace(0, 1, n) + 0.3 * np.random.default_rng(0).standard_normal(n)
     return on_box(M, -ramp, -np.inf)._replace(A=steps, b=np.zeros(n - 1))
+
+
+def klee_minty(n: int, base: float, growth: float) -> tuple[Affine, Any]:
+    """The optimality conditions of Klee and Minty's linear program, and its optimal vertex."""
+    k = np.arange(n)
+    A = np.eye(n) + np.tril(2 * base ** np.subtract.outer(k, k), -1)
+    M = np.block([[0 * A, A.T], [-A, 0 * A]])
+    return on_box(M, np.append(-(base ** k[::-1]), growth**k)), (k == n - 1) * growth ** (n - 1)
+
+
+def degenerate(seed: int, largest: int, spread: float) -> Affine:
+    """A monotone problem with a solution, and units that differ by up to 10^±spread.
+
+    M has any rank, rows repeat, oppose and depend on each other, and many bind with a zero
+    multiplier.
+    """
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(2, largest))
+    share, whole = rng.choice([2, 4, 20]) / n, rng.random() < 0.3
+
+    def matrix(rows: Any, columns: int = n) -> Any:
+        entries = rng.standard_normal((rows, columns)) * (rng.random((rows, columns)) < share)
+        return np.round(2 * entries) if whole else entries
+
+    def some(count: int, chance: float) -> Any:
+        return rng.random(count) * (rng.random(count) < chance)
+
+    B, S = matrix(rng.choice([0, 1, n // 3, n])), matrix(n) * rng.choice([0, 1, 1e-3])
+    M, A, E = B.T @ B + S - S.T, matrix(rng.integers(4, 2 * n + 1)), matrix(rng.integers(n // 2))
+    A = np.vstack([A, A[:2], -A[2:4], matrix(len(A) // 3, len(A)).clip(0) @ A])
+    E = np.vstack([E, matrix(len(E) // 2, len(E)) @ E])
+    x, slack = rng.standard_normal(n) * (rng.random(n) < 0.7), some(len(A), 0.5)
+    lower = np.where(rng.random(n) < 0.6, x - some(n, 0.5), -np.inf)
+    upper = np.where(rng.random(n) < 0.3, x + some(n, 0.7), np.inf)
+    normal = (some(len(A), 0.6) * (slack == 0)) @ A + rng.standard_normal(len(E)) @ E
+    q = -M @ x - normal + some(n, 0.6) * (lower == x) - some(n, 0.6) * (upper == x)
+    d, r, e, f = (10 ** rng.uniform(-spread, spread, k) for k in (n, len(A), len(E), 1))
+    form = sparse.csr_array if rng.random() < 0.6 else np.array
+    rows = form(r[:, None] * A * d), r * (A @ x + slack), form(e[:, None] * E * d), e * (E @ x)
+    return Affine(form(f * d[:, None] * M * d), f * d * q, *rows, lower / d, upper / d)

@@ -36,8 +36,16 @@ def maros_meszaros():
 
 
 @pytest.fixture(scope="session")
-def siconos():
-    return public_folder("LCP_FOLDER", "Siconos's complementarity problems")
+def keeps_its_record():
+    """Runs the quick part of a group of the scoreboard, whose output names each failure."""
+    from benchmarks.scoreboard import command, groups
+
+    def check(group):
+        if reason := groups.why_absent(group):
+            pytest.skip(reason)
+        assert command.main(["--quick", "--only", group]) == 0
+
+    return check
 
 
 @pytest.fixture(scope="session")

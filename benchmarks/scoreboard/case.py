@@ -1,0 +1,99 @@
+"""One problem of the scoreboard: how it is run, and how its answer is checked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import vilib
+
+from .record import Score
+
+# Only a guard against a hang: it is far above what any recorded run takes.
+_LONGEST_SECONDS = 300.0
+
+
+class Trial(NamedTuple):
+    """A problem that is ready to run.
+
+    Attributes:
+        solve: Takes the keywords of `vilib.solve`.
+        is_right: Checks an answer without the solver's stopping test. None if there is no solution.
+    """
+
+    solve: Callable[..., vilib.Result]
+    is_right: Callable[[vilib.Result], bool] | None
+
+
+@dataclass(frozen=True)
+class Case:
+    """A named problem, which is built only when it is run.
+
+    Attributes:
+        name: Its key in the record. The part before the first slash is its group.
+        build: Builds it.
+        max_iter: The most steps that it may take.
+        without_tol: Whether to pass ``tol=None``. No run then converges, so a right answer counts
+            as solved however the run ended.
+        time_limit: For a problem whose steps are too slow for `max_iter` to bound. It is lifted
+            once the record has a run that ended by itself, so that a slow machine loses nothing.
+    """
+
+    name: str
+    build: Callable[[], Trial]
+    max_iter: int = 100_000
+    without_tol: bool = False
+    time_limit: float = _LONGEST_SECONDS
+
+    def run(self, recorded: Score | None = None) -> Score:
+        seconds = self.time_limit if recorded is None or recorded.timed_out else _LONGEST_SECONDS
+        options: dict[str, Any] = {"tol": None} if self.without_tol else {}
+        try:
+            trial = self.build()
+            result, factorisations = _with_factorisations(
+                lambda: trial.solve(max_iter=self.max_iter, time_limit=seconds, **options)
+            )
+            status = self._status(trial, result)
+        except Exception as error:
+            return Score(f"raised {type(error).__name__}")
+        if status == vilib.Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        if status == vilib.Status.TIME_LIMIT:
+            # The counts would measure the machine.
+            return Score(status)
+        calls = result.operator_calls, result.prox_calls, result.jacobian_calls
+        return Score(status, *calls, factorisations)
+
+    def _status(self, trial: Trial, result: vilib.Result) -> str:
+        if result.status == vilib.Status.INTERRUPTED:
+            return str(result.status)
+        if result.converged:
+            return "converged" if trial.is_right and trial.is_right(result) else "wrong"
+        if result.infeasible:
+            return "wrong" if trial.is_right else "infeasible"
+        if self.without_tol and trial.is_right and trial.is_right(result):
+            return "accurate"
+        return str(result.status)
+
+
+def _with_factorisations(solve: Callable[[], Any]) -> tuple[vilib.Result, int]:
+    """The result, and how often its subproblem solvers reported a factorisation or some pivots."""
+    if "inner_steps" in vilib.Result.__dataclass_fields__:
+        result = solve()
+        return result, result.inner_steps
+
+    from unittest.mock import patch
+
+    from vilib._core import loop
+
+    count, listening = 0, loop.listening
+
+    def counting(listener: Callable[[], None]) -> Any:
+        def counted() -> None:
+            nonlocal count
+            count += 1
+            listener()
+
+        return listening(counted if listener.__name__ == "inside_a_step" else listener)
+
+    with patch.object(loop, "listening", counting):
+        return solve(), count
