@@ -5,13 +5,14 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from itertools import count
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vinumerics.arrays import Vector, as_number, as_vector
 
-from ._core.judge import TOL
+from ._core.convergence.tolerances import NAMED, STRICT
 from ._core.log import printed
 from ._core.loop import Rules, run
 from ._core.oracle import Method
@@ -21,19 +22,12 @@ from .methods import Automatic
 from .stopping import Iteration
 
 
-class _Default(float):
-    """A number that the caller did not choose."""
-
-
-_DEFAULT_TOL = _Default(TOL)
-
-
 def solve(
     problem: Problem,
     x0: ArrayLike | None = None,
     method: Method | None = None,
     *,
-    tol: float | None = _DEFAULT_TOL,
+    tol: float | Literal["auto"] | None = "auto",
     max_iter: int = 100_000,
     time_limit: float | None = None,
     stop: Callable[[Iteration], bool] | None = None,
@@ -54,8 +48,8 @@ def solve(
         method: One of `vilib.methods`, or your own generator function. The default is chosen
             from the problem's structure and needs no step size.
         tol: The natural residual to certify. With None the residual never ends the run, which
-            is how to follow a paper's stopping rule or take a fixed number of steps. If it is
-            not given, the accuracy does not depend on the units; see `Status.CONVERGED`.
+            is how to follow a paper's stopping rule or take a fixed number of steps. With "auto",
+            the accuracy does not depend on the units; see `Status.CONVERGED`.
         max_iter: The most steps to take.
         time_limit: The most seconds to spend. It is checked after each step, and between the
             factorisations inside one.
@@ -72,7 +66,9 @@ def solve(
     """
     started = time.perf_counter()
     x = _start(problem, x0)
-    target = -math.inf if tol is None else as_number(tol, "tol", minimum=0)
+    target = None
+    if not (isinstance(tol, str) and tol == "auto"):
+        target = -math.inf if tol is None else as_number(tol, "tol", minimum=0)
     if not residuals and tol is not None:
         raise ValueError("residuals=False needs tol=None, since no residual could end the run")
     limit = as_number(max_iter, "max_iter", minimum=0)
@@ -91,9 +87,25 @@ def solve(
         if progress:
             advance, busy = _progress_bar(cleanup, int(limit))
             observers.append(advance)
-        relative = tol is _DEFAULT_TOL
-        rules = Rules(target, limit, started, seconds, stop, observers, busy, relative, residuals)
-        return run(problem, x, method, rules, trace=trace)
+        # A method that fits its own units can be asked for more, and is measured in such units.
+        fits_units = getattr(method, "is_default", False)
+        # To measure a start that the method makes no use of could cost more than the whole run.
+        ignores_start = getattr(method, "ignores_start", lambda problem, x: False)
+        rules = Rules(
+            tol=target,
+            tolerances=STRICT if fits_units else NAMED,
+            max_iter=limit,
+            started=started,
+            time_limit=seconds,
+            stop=stop,
+            observers=observers,
+            busy=busy,
+            trace=trace,
+            residuals=residuals,
+            measures_start=trace or not limit or not ignores_start(problem, x),
+            own_units=fits_units and target is None,
+        )
+        return run(problem, x, method, rules)
 
 
 def _start(problem: Problem, x0: ArrayLike | None) -> Vector:

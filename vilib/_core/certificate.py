@@ -15,6 +15,7 @@ from ..operators import Operator
 from ..sets import Box, ConvexSet, LinearConstraints
 from .prox import exact_prox, prox_in_units
 
+# For a set-valued F, the most steps of the search for its member of least residual.
 _SEARCH_STEPS = 8
 
 
@@ -59,13 +60,13 @@ class Certifier:
                 u, residual = candidate, smaller
         return (residual if math.isfinite(residual) else math.inf), u
 
-    def from_prices(self, solution: Solution, u: Vector, tol: float) -> float:
+    def from_multipliers(self, solution: Solution, u: Vector, tol: float) -> float:
         """The residual with the help of the multipliers of C's rows, or infinity. g must be 0."""
         C = self._linear(solution.x)
         residual = priced_residual(C, solution, u, tol, project=False)
         if residual > tol and self._scaled is None:
             residual = priced_residual(C, solution, u, tol)
-        return max(residual, EPS / 4 * norm(solution.x))
+        return _resolvable(residual, solution.x)
 
     def holds_to_rounding(self, solution: Solution, tol: float) -> bool:
         """Whether nothing but rounding keeps a solution for F = Mx + q from meeting tol."""
@@ -80,6 +81,7 @@ class Certifier:
 
     def _natural_map(self, x: Vector, u: Vector) -> tuple[Vector, float]:
         if self._box is not None:
+            # x − clip(x − u) is u clipped to the distances from the bounds, which rounds nothing.
             step = x - self._box.upper
             np.minimum(np.maximum(u, step, out=step), x - self._box.lower, out=step)
             return step, norm(step)
@@ -87,9 +89,14 @@ class Certifier:
             d, prox = self._scaled
             length = (norm(x / d) or 1.0) / (norm(u * d) or 1.0)
             move = x - prox(x - length * d * d * u, length)
-            # The prox's point solves the problem for u less this force, and proxes do not stretch.
-            force = move / (length * d * d)
-            return force, max(norm(force) + 2 * norm(move), EPS / 4 * norm(x))
+            # The prox's point solves the problem exactly if u is lowered by this much. Proxes are
+            # nonexpansive, so that and the move bound the residual at x.
+            excess = move / (length * d * d)
+            return excess, _resolvable(norm(excess) + 2 * norm(move), x)
         step = x - self._prox(x - u, 1.0)
-        # In x − u, any part of u below the spacing of floats at x is lost.
-        return step, max(norm(step), EPS / 4 * norm(x))
+        return step, _resolvable(norm(step), x)
+
+
+def _resolvable(residual: float, x: Vector) -> float:
+    """In x − u, any part of u below the spacing of floats at x is lost, so no less is reported."""
+    return max(residual, EPS / 4 * norm(x))

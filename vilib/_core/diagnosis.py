@@ -4,26 +4,27 @@ import numpy as np
 
 from vinumerics.arrays import Vector
 
-from .convergence.measure import Reading
+from .convergence.relative import TINY, Errors
 
-_NAMED = 3
+# A message names at most this many variables, all within this factor of the worst.
+_NAMED, _COMPARABLE = 3, 10
 # Sizes that differ by more than this hold back any method that takes one step length for all.
 _UNEVEN = 1e4
 
 
-def where_it_fails(x: Vector, reading: Reading) -> str:
+def where_it_fails(x: Vector, found: Errors) -> str:
     """Which conditions hold the residual, and what the sizes of x and F suggest."""
-    errors = reading.errors
+    errors = found.each
     if not errors.any():
         return ""
-    (large,) = (errors >= errors.max() / 10).nonzero()
-    worst = large[np.argsort(-errors[large], kind="stable")[:_NAMED]]
+    large = _largest(errors)
+    worst = large[:_NAMED]
     names = ", ".join(f"F[{i}] at x[{i}] = {x[i]:.3g}" for i in worst)
     others = f", and {large.size - _NAMED:,} more" if large.size > _NAMED else ""
     text = f". The relative residual is largest in {names}{others}"
-    # Only what is of note beside the terms of F has a size to speak of.
-    (present,) = ((x != 0) & (reading.forces > 1e-190)).nonzero()
-    slopes = reading.forces[present] / reading.sizes[present]
+    # A variable at zero, or an entry of F with no terms, has no slope to compare.
+    (present,) = ((x != 0) & (found.terms > 2 * TINY**2)).nonzero()
+    slopes = found.terms[present] / found.sizes[present]
     if present.size and slopes.max() > _UNEVEN * slopes.min():
         steep, flat = present[slopes.argmax()], present[slopes.argmin()]
         text += (
@@ -35,10 +36,13 @@ def where_it_fails(x: Vector, reading: Reading) -> str:
 
 
 def what_grew(x: Vector) -> str:
-    lengths = np.abs(x)
-    largest = np.argsort(-lengths, kind="stable")[:_NAMED]
-    names = ", ".join(f"x[{i}]" for i in largest if lengths[i] >= lengths.max() / 1e3)
-    return f". The growth is in {names}"
+    return f". The growth is in {', '.join(f'x[{i}]' for i in _largest(np.abs(x))[:_NAMED])}"
+
+
+def _largest(values: Vector) -> Vector:
+    """The indices of the values that are comparable to the largest, in falling order."""
+    (large,) = (values >= values.max() / _COMPARABLE).nonzero()
+    return large[np.argsort(-values[large], kind="stable")]
 
 
 def far_from_a_solution(value: float) -> str:

@@ -4,24 +4,28 @@ import math
 from contextlib import suppress
 from typing import NamedTuple
 
-import numpy as np
-
 from vinumerics.pulse import OutOfTime, listening
 
 from ..errors import NonFiniteError, SubproblemError
 from . import diagnosis
-from .judge import TOL, Judge, Verdict
-from .monitor import Candidate, Monitor, direct
-from .oracle import Method, Oracle, Step
+from .convergence.candidates import VANISHING, Trial
+from .convergence.judge import Judge, Verdict
+from .convergence.measure import excusing_the_tail
+from .convergence.tolerances import NATURAL, PROMISED, REPORTED, Tolerances
+from .monitor import Candidate, Monitor
+from .oracle import Method, Oracle
 from .problem import Problem
 from .result import Status
 from .start import finite_start
 
 _SHORT_OF_TOLERANCE = (Status.STALLED, Status.ITERATION_LIMIT, Status.TIME_LIMIT)
 _CUT_SHORT = (*_SHORT_OF_TOLERANCE, Status.INTERRUPTED)
-# A relative residual is far from small if it exceeds this, and this many times the user's tol.
-_FAR, _FAR_BEYOND = 1e-6, 1e3
-# Past a time limit, a few more calls of F are allowed if the run has made this many.
+# One quantity is of another order than a second if it is this many times as large.
+_ANOTHER_ORDER = 1e3
+# A relative residual above this deserves a warning, however loose a tol the user gave.
+_NEVER_CLOSE = 0.1
+# Past a time limit, measuring x is allowed only if the run made this many calls of F, since the
+# few more that it takes then add little.
 _MANY_CALLS = 100
 _SET_VALUED_ADVICE = (
     ". No residual could be certified. F is set-valued, and where it jumps the residual stays "
@@ -39,17 +43,17 @@ class Ending(NamedTuple):
     message: str
     infeasible: bool = False
     verdict: Verdict | None = None
-    #: The step that reached the point to return, where that is known.
-    step: Step | None = None
 
     @classmethod
     def certified(cls, verdict: Verdict) -> "Ending":
-        message = f"the residual is at most {TOL:g}, and small relative to the sizes of x and F"
-        if verdict.point.residual > TOL:
+        message = f"the residual is at most {NATURAL:g}, and small relative to the sizes of x and F"
+        if verdict.point.residual > NATURAL:
             message = (
                 "the problem is solved as closely as rounding allows, which in these units leaves "
-                f"a residual above {TOL:g}"
+                f"a residual above {NATURAL:g}"
             )
+        if adjustments := verdict.evidence.adjustments:
+            message += f". Note that {', and that '.join(adjustments)}"
         return cls(Status.CONVERGED, message, verdict=verdict)
 
 
@@ -59,49 +63,59 @@ def conclude(
     method: Method,
     monitor: Monitor,
     judge: Judge,
-    *,
-    tol: float,
-    relative: bool,
+    tol: float | None,
 ) -> tuple[Ending, Candidate, float]:
-    """The ending with its full message, the point to return, and its relative residual."""
+    """The ending with its full message, the point to return, and its relative residual.
+
+    `tol` is the caller's: −∞ if no residual was to end the run, and None if it was left out.
+    """
     if ending.status is Status.NON_FINITE and (error := monitor.F.error) is not None:
         _raise_if_a_bug(oracle, monitor)
         ending = ending._replace(message=f"{ending.message}, or raised {error!r}")
-    if relative and ending.status in (Status.STALLED, Status.NON_FINITE):
+    if tol is None and ending.status in (Status.STALLED, Status.NON_FINITE):
         with suppress(KeyboardInterrupt, OutOfTime, SubproblemError):
-            if (verdict := judge.last_verdict()) is not None:
+            if (verdict := judge.after_a_stall()) is not None:
                 ending = Ending.certified(verdict)
     if ending.verdict is not None:
-        return ending, *ending.verdict
-    final, advice = _point_to_return(ending.status, oracle.problem, method, monitor)
-    status, message, value = ending.status, ending.message, math.inf
+        return ending, ending.verdict.point, ending.verdict.evidence.relative
+    status, message, had_a_target = ending.status, ending.message, tol != -math.inf
+    final, advice = _point_to_return(status, oracle.problem, method, monitor)
+    relative = final.direct_error if final.is_exact else math.inf
     hurried = status is Status.TIME_LIMIT and oracle.F.calls < _MANY_CALLS
-    solution = None if ending.step is None else direct(ending.step)
-    if solution is not None and solution.exact:
-        value = solution.error
-    elif final.residual < math.inf and status is not Status.INTERRUPTED and not hurried:
+    solved = final.is_exact and (status is Status.CONVERGED or final.is_at_rounding)
+    if final.residual < math.inf and not (solved or hurried or status is Status.INTERRUPTED):
         with suppress(KeyboardInterrupt, OutOfTime, SubproblemError):
-            reading = judge.reading(final, ending.step)
-            value = reading.value
+            verdict = judge.examine(Trial(final, final), REPORTED)
+            relative = verdict.evidence.relative
             if status is Status.CONVERGED:
-                overall = reading.leniently(negligible=1.0).value
-                if overall > max(_FAR, min(_FAR_BEYOND * tol, 0.1)) and not judge.is_near_zero(
-                    final
-                ):
-                    message += diagnosis.far_from_a_solution(value)
-            elif tol >= 0 and status in (*_SHORT_OF_TOLERANCE, Status.NON_FINITE):
-                if np.max(noise := monitor.noise(final)) > final.residual / 1e3:
-                    cause, advice = diagnosis.not_deterministic(noise), ""
+                message += diagnosis.far_from_a_solution(relative) * _is_far(verdict, judge, tol)
+            elif had_a_target and status in (*_SHORT_OF_TOLERANCE, Status.NON_FINITE):
+                if _is_held_by_noise(final, monitor):
+                    cause, advice = diagnosis.not_deterministic(monitor.noise(final)), ""
                     message = cause if status is Status.STALLED else f"{message}. {cause}"
-                else:
-                    message += diagnosis.where_it_fails(final.x, reading)
-    if status in _SHORT_OF_TOLERANCE and judge.saw_a_runaway:
-        message += ". x ran far from the start without balancing F, so there may be no solution"
-    if status in _SHORT_OF_TOLERANCE and tol >= 0 and monitor.F.error is not None:
+                elif verdict.errors is not None:
+                    message += diagnosis.where_it_fails(final.x, verdict.errors)
+    if status in _SHORT_OF_TOLERANCE and judge.objection is not None:
+        message += f". {judge.objection}"
+    if status in _SHORT_OF_TOLERANCE and had_a_target and monitor.F.error is not None:
         message += f". At some points F raised {monitor.F.error!r}"
     if not monitor.placed:
         message += ". No point of C had been reached, so x is x0 itself"
-    return ending._replace(message=message + (advice if tol >= 0 else "")), final, value
+    return ending._replace(message=message + advice * had_a_target), final, relative
+
+
+def _is_far(verdict: Verdict, judge: Judge, tol: float | None) -> bool:
+    """Whether a point that meets the user's absolute tol may still be far from a solution."""
+    assert tol is not None and verdict.errors is not None
+    # An absolute tol promises nothing to small entries, so all that decay are excused.
+    relative = excusing_the_tail(verdict.errors, below=1.0).relative
+    if relative <= max(PROMISED, min(_ANOTHER_ORDER * tol, _NEVER_CLOSE)):
+        return False
+    return judge.among_candidates(verdict, Tolerances(VANISHING, rounding_is_zero=True)) is None
+
+
+def _is_held_by_noise(point: Candidate, monitor: Monitor) -> bool:
+    return monitor.is_noisy(point) and monitor.noise(point).max() > point.residual / _ANOTHER_ORDER
 
 
 def _raise_if_a_bug(oracle: Oracle, monitor: Monitor) -> None:

@@ -6,11 +6,43 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from .problem import Problem
+from .result import Result
+
 log = logging.getLogger("vilib")
 _LOGGERS = log, logging.getLogger("vinumerics")
 _lock = threading.Lock()
 _printers: list[logging.Handler] = []
 _levels: list[int] = []
+
+
+def log_start(problem: Problem, n: int, method: str, tol: float | None) -> None:
+    if not log.isEnabledFor(logging.INFO):
+        return
+    F = "set-valued" if problem.F.set_valued else "given by its values"
+    if problem.F.as_affine() is not None:
+        F = "affine"
+    elif problem.jacobian is not None:
+        F = "given with a Jacobian"
+    elif problem.jacobian_sparsity is not None:
+        F = "given with a sparsity pattern"
+    g = "no g" if problem.g is None else f"g is {type(problem.g).__name__}"
+    aim = "auto" if tol is None else f"{tol:g}" if tol >= 0 else "None"
+    C = type(problem.C).__name__
+    log.info("%s with tol=%s: n = %d, F is %s, C is %s, %s", method, aim, n, F, C, g)
+
+
+def log_end(result: Result) -> None:
+    log.info(
+        "%s at step %d (calls of F: %d, of the prox: %d, Jacobians: %d, inner steps: %d): %s",
+        result.status,
+        result.iterations,
+        result.operator_calls,
+        result.prox_calls,
+        result.jacobian_calls,
+        result.inner_steps,
+        result.message,
+    )
 
 
 @contextmanager

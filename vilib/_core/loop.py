@@ -13,10 +13,12 @@ from vinumerics.pulse import OutOfTime, inner_steps, listening
 
 from ..errors import NonFiniteError, SubproblemError, TooLargeError
 from ..stopping import Iteration
+from .convergence.judge import Judge
+from .convergence.tolerances import NATURAL, Tolerances
 from .diagnosis import what_grew
 from .ending import Ending, conclude
 from .evaluation import RememberedOperator
-from .judge import Judge
+from .log import log_end, log_start
 from .monitor import Monitor
 from .oracle import Method, Oracle, Step, Steps
 from .problem import Problem
@@ -24,43 +26,49 @@ from .result import Result, Status
 
 # An iterate this many times larger than the start has lost all the start's digits.
 _DIVERGENCE = 1e16
+# A method has stalled if this many steps in a row change neither its iterate nor its residual.
 _MOTIONLESS_STEPS = 50
-# No step is cut short in a run's first moments, so that even time_limit=0 measures the start.
+# No step is cut short in a run's first tenth of a second, so that time_limit=0 measures the start.
 _GRACE = 0.1
 
 
 @dataclass(frozen=True)
 class Rules:
-    """When a run ends, and who watches it. With no target, `tol` is −∞."""
+    """When a run ends, what is measured, and who watches."""
 
-    tol: float
+    #: The natural residual to reach: −∞ if none ends the run, and None if `tolerances` decide.
+    tol: float | None
+    tolerances: Tolerances
     max_iter: float
     started: float
     time_limit: float
     stop: Callable[[Iteration], bool] | None
     observers: list[Callable[[Iteration], object]]
     #: Called between the factorisations inside a step.
-    busy: Callable[[], object] | None = None
-    #: Whether the caller left `tol` out, so that the relative residual decides.
-    relative: bool = False
+    busy: Callable[[], object] | None
+    trace: bool
     #: Whether every step is measured, and not only the last.
-    residuals: bool = True
+    residuals: bool
+    #: Whether the start is measured before the first step.
+    measures_start: bool
+    #: Whether the natural residual on an unevenly scaled polyhedron may be a bound from its units.
+    own_units: bool
 
 
-def run(problem: Problem, x: Vector, method: Method, rules: Rules, *, trace: bool) -> Result:
+def run(problem: Problem, x: Vector, method: Method, rules: Rules) -> Result:
     F, inner_steps_before = RememberedOperator(problem.F), inner_steps()
-    oracle = Oracle(problem, x.size, max(rules.tol, 0.0), F)
+    oracle = Oracle(problem, x.size, NATURAL if rules.tol is None else max(rules.tol, 0.0), F)
     own = x.copy()
     if not isinstance(method, type) and (validate := getattr(method, "validate", None)):
         validate(problem, own)
     steps = start_steps(method, oracle, own)
-    default = getattr(method, "is_default", False)
-    own_units = default and rules.relative
-    monitor = Monitor(oracle, F, x, trace=trace, own_units=own_units, residuals=rules.residuals)
-    judge = Judge(problem, monitor, x, named=not default)
-    # To measure a start that the method makes no use of could cost more than the whole run.
-    ignores_start = getattr(method, "ignores_start", None)
-    unmeasured = bool(ignores_start and not trace and rules.max_iter and ignores_start(problem, x))
+    name = getattr(method, "__name__", type(method).__name__)
+    log_start(problem, x.size, name, rules.tol)
+    monitor = Monitor(
+        oracle, F, x, trace=rules.trace, own_units=rules.own_units, residuals=rules.residuals
+    )
+    judge = Judge(problem, monitor, x, rules.tolerances)
+    unmeasured = not rules.measures_start
 
     def inside_a_step() -> None:
         if rules.busy is not None:
@@ -89,6 +97,8 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules, *, trace: boo
             if not (monitor.placed or unmeasured):
                 raise error from None
             ending = Ending(Status.STALLED, str(error))
+        # This closes the generator, which may log that it was cut short, ahead of the last line.
+        del steps
         # A run that was cut short has its reason already, whether or not this succeeds.
         with listening(lambda: None), suppress(NonFiniteError, SubproblemError):
             monitor.finish()
@@ -96,16 +106,16 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules, *, trace: boo
             with listening(lambda: None):
                 monitor.start(measured=ending.status not in (Status.TIME_LIMIT, Status.INTERRUPTED))
         ending, final, relative_residual = conclude(
-            ending, oracle, method, monitor, judge, tol=rules.tol, relative=rules.relative
+            ending, oracle, method, monitor, judge, rules.tol
         )
 
-    return Result(
+    result = Result(
         x=final.x.copy(),
         u=final.u,
         residual=final.residual,
         status=ending.status,
         message=ending.message,
-        method=monitor.delegates or getattr(method, "__name__", type(method).__name__),
+        method=monitor.method or name,
         iterations=monitor.iterations,
         operator_calls=oracle.F.calls,
         prox_calls=oracle.prox_calls,
@@ -116,10 +126,12 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules, *, trace: boo
         trace=monitor.trace(),
         _constraints=(problem.C, problem.g),
         infeasible=ending.infeasible,
-        _prices=final.prices,
+        _prices=final.multipliers,
         relative_residual=relative_residual,
         inner_steps=inner_steps() - inner_steps_before,
     )
+    log_end(result)
+    return result
 
 
 _AT_ROUNDING = (
@@ -139,15 +151,15 @@ _INFEASIBLE = (
 def _iterate(steps: Steps, monitor: Monitor, judge: Judge, rules: Rules) -> Ending:
     tol, max_iter, stop, observers = rules.tol, rules.max_iter, rules.stop, rules.observers
     too_large = _DIVERGENCE * max(1.0, norm(monitor.x), norm(monitor.best.x))
-    motionless, rule_fired, step = 0, False, None
+    motionless, rule_fired = 0, False
     while True:
-        if rules.relative:
-            if (verdict := judge.verdict(step)) is not None:
+        if tol is None:
+            if (verdict := judge.after_a_step()) is not None:
                 return Ending.certified(verdict)
         elif monitor.best.residual <= tol:
-            return Ending(Status.CONVERGED, f"the residual is at most tol = {tol:g}", step=step)
-        elif monitor.at_rounding:
-            return Ending(Status.STALLED, _AT_ROUNDING, step=step)
+            return Ending(Status.CONVERGED, f"the residual is at most tol = {tol:g}")
+        elif monitor.latest.is_at_rounding:
+            return Ending(Status.STALLED, _AT_ROUNDING)
         if rule_fired:
             return Ending(Status.STOPPING_RULE, "the stopping rule fired, which certifies nothing")
         if monitor.iterations >= max_iter:

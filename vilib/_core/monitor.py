@@ -10,32 +10,44 @@ import numpy as np
 
 from vinumerics.arrays import Vector, VectorMap, norm
 from vinumerics.complementarity.affine import Solution
+from vinumerics.complementarity.box_lcp import ROUNDING
 from vinumerics.scaling.units import uneven_units
 
 from ..errors import SubproblemError
 from ..sets import Box, ConvexSet
 from .certificate import Certifier
 from .evaluation import RememberedOperator
-from .oracle import Oracle, Step
+from .oracle import NO_HINT, Hint, Oracle, Step
 from .prox import prox_in_units
 from .trace import Trace
 
 _HISTORY_ROWS = 512
 # How often a noisy F is sampled at a point that seems to be a solution.
 _SAMPLES = 8
+# A method's answer counts as a point of C if it is this close to it, relative to its size.
+_IN_C = 1e-11
 
 
 class Candidate(NamedTuple):
+    """A point of C that may become the answer, with its natural residual and F there."""
+
     residual: float
     x: Vector
     u: Vector
+    hint: Hint = NO_HINT
     #: Multipliers of C's rows, if they are what certifies x.
-    prices: Vector | None = None
+    multipliers: Vector | None = None
+    #: Whether x solves an affine problem, and rounding alone keeps its residual above the target.
+    is_at_rounding: bool = False
 
+    @property
+    def direct_error(self) -> float:
+        return math.inf if self.hint.direct_error is None else self.hint.direct_error
 
-def direct(step: Step) -> Solution | None:
-    multipliers, _, error, _ = step.hint
-    return None if error is None or multipliers is None else Solution(step.x, multipliers, error)
+    @property
+    def is_exact(self) -> bool:
+        """Whether a direct solver found x, with a backward error that is all rounding."""
+        return self.direct_error <= ROUNDING
 
 
 class Monitor:
@@ -69,14 +81,15 @@ class Monitor:
         self._sampled: tuple[Vector, list[Vector]] | None = None
         self._states: list[dict[str, Any]] | None = [] if trace else None
         self._steps: list[dict[str, Any]] = []
-        self.iterations, self.delegates = 0, ""
+        self.iterations = 0
+        #: The name that the latest step gave for its method, if it gave one.
+        self.method = ""
         self.x = self.previous = x0
         self.best = self.latest = Candidate(math.inf, x0, np.full(x0.size, np.nan))
+        #: The projection of the start, if it was measured.
         self.first: Candidate | None = None
         #: Whether `best` is a point of C yet.
         self.placed = False
-        #: Whether `best` solves an affine problem, and rounding alone keeps it from the tolerance.
-        self.at_rounding = False
 
     def start(self, *, measured: bool = True) -> None:
         """Make the start's projection the answer, until there is a better one."""
@@ -89,21 +102,20 @@ class Monitor:
                 self._measure(x) if measured else Candidate(math.inf, x, self.F(x))
             )
             if self.latest.residual <= self._oracle.tol:
-                self.best = self.latest = self._unlucky(self.latest)
+                self.best = self.latest = self._worst_sample(self.latest)
             self.first = self.best
         self._record()
 
     def observe(self, step: Step) -> None:
-        self.delegates, solution = step.hint.method, direct(step)
         # The method may go on to change its arrays in place.
-        x = step.x.copy()
-        answer = step.answer
+        x, answer = step.x.copy(), step.answer
         if answer is not None:
             answer = x if answer is step.x else answer.copy()
+        self.method = step.hint.method
         if self._residuals:
-            self._consider(x, answer, solution)
+            self._consider(x, answer, step.hint)
         else:
-            self._postponed = partial(self._consider, x, answer, solution)
+            self._postponed = partial(self._consider, x, answer, step.hint)
             self.latest = self.latest._replace(residual=math.inf)
         self.previous, self.x = self.x, x
         self.iterations += 1
@@ -121,7 +133,7 @@ class Monitor:
 
     def feasible(self, candidate: Candidate) -> Candidate:
         """The candidate, or its projection if the method was wrong to call it a point of C."""
-        if math.isfinite(norm(candidate.x)) and self._C.contains(candidate.x, tol=1e-11):
+        if math.isfinite(norm(candidate.x)) and self._C.contains(candidate.x, tol=_IN_C):
             return candidate
         return self._measure(self._project(candidate.x))
 
@@ -129,10 +141,13 @@ class Monitor:
         """The projection of x, measured."""
         return self._measure(x if self._C.distance_outside(x) <= 0 else self._project(x))
 
-    def noise(self, candidate: Candidate) -> Any:
-        """By how much each entry of F differs between calls at this point, or the number 0."""
-        samples = self._other_values(candidate)
-        return np.abs(samples - candidate.u).max(axis=0) if samples else 0.0
+    def is_noisy(self, candidate: Candidate) -> bool:
+        """Whether F gives different values when it is called again at this point."""
+        return bool(self._other_values(candidate))
+
+    def noise(self, candidate: Candidate) -> Vector:
+        """By how much each entry of a noisy F differs between calls at this point."""
+        return np.abs(self._other_values(candidate) - candidate.u).max(axis=0)
 
     def history(self) -> Vector:
         rows = self._history
@@ -153,20 +168,21 @@ class Monitor:
         scaled = None if sizes is None else prox_in_units(self._C, None, sizes)
         return self._C.make_projection(self.x.size) if scaled is None else lambda x: scaled(x, 1.0)
 
-    def _consider(self, x: Vector, answer: Vector | None, solution: Solution | None) -> None:
+    def _consider(self, x: Vector, answer: Vector | None, hint: Hint) -> None:
         """Measure a step's answer, or else the projection of its iterate, and keep the best."""
-        self.latest = self._measure(self._project(x) if answer is None else answer, solution)
-        tol = self._oracle.tol
-        if self.latest.residual <= tol:
-            self.latest = self._unlucky(self.feasible(self.latest))
-        elif solution is not None and solution.exact and self.latest.residual < math.inf:
-            self.at_rounding = self._certify.holds_to_rounding(solution, tol)
-        better = self.latest.residual <= self.best.residual and self.latest.residual < math.inf
-        if better or self.at_rounding:
-            self.best, self.placed = self.latest, True
+        latest = self._measure(self._project(x) if answer is None else answer, hint)
+        if latest.residual <= self._oracle.tol:
+            latest = self._worst_sample(self.feasible(latest))
+        elif hint.direct_error is not None and latest.is_exact and latest.residual < math.inf:
+            holds = self._certify.holds_to_rounding(_as_solution(latest.x, hint), self._oracle.tol)
+            latest = latest._replace(is_at_rounding=holds)
+        self.latest = latest
+        better = latest.residual <= self.best.residual and latest.residual < math.inf
+        if better or latest.is_at_rounding:
+            self.best, self.placed = latest, True
 
-    def _unlucky(self, candidate: Candidate) -> Candidate:
-        """The candidate with the largest residual that a noisy F gives it."""
+    def _worst_sample(self, candidate: Candidate) -> Candidate:
+        """The candidate with the largest residual that a noisy F gives it, so luck cannot pass."""
         residuals = [self._certify(candidate.x, u)[0] for u in self._other_values(candidate)]
         return candidate._replace(residual=max([candidate.residual, *residuals]))
 
@@ -180,15 +196,15 @@ class Monitor:
             self._sampled = x, [u for u in samples if np.isfinite(u).all()]
         return self._sampled[1]
 
-    def _measure(self, x: Vector, solution: Solution | None = None) -> Candidate:
+    def _measure(self, x: Vector, hint: Hint = NO_HINT) -> Candidate:
         u = self.F(x)
-        if solution is not None and solution.prices.size:
-            residual = self._certify.from_prices(solution, u, self._oracle.tol)
+        if hint.direct_error is not None and (solution := _as_solution(x, hint)).prices.size:
+            residual = self._certify.from_multipliers(solution, u, self._oracle.tol)
             if residual < math.inf:
                 trusted = solution.exact or residual <= self._oracle.tol
-                return Candidate(residual, x, u, solution.prices if trusted else None)
+                return Candidate(residual, x, u, hint, hint.multipliers if trusted else None)
         residual, u = self._certify(x, u)
-        return Candidate(residual, x, u)
+        return Candidate(residual, x, u, hint)
 
     def _record(self, step: Step | None = None) -> None:
         calls, residual = self._oracle.F.calls, self.latest.residual
@@ -201,6 +217,11 @@ class Monitor:
                 self._steps.append({name: np.array(value) for name, value in step.values.items()})
             counts = {"operator_calls": calls, "prox_calls": self._oracle.prox_calls}
             self._states.append({"x": self.x, "residual": residual, **counts})
+
+
+def _as_solution(x: Vector, hint: Hint) -> Solution:
+    assert hint.multipliers is not None and hint.direct_error is not None
+    return Solution(x, hint.multipliers, hint.direct_error)
 
 
 def _own_units(C: ConvexSet, x: Vector) -> Vector | None:

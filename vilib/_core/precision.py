@@ -8,13 +8,16 @@ import numpy as np
 from vinumerics.arrays import Vector, VectorMap
 
 # Where F is sampled along a segment. The spacing is irregular, so that no two points round alike.
-_STATIONS = np.cumsum(np.log(np.arange(5, 14))) / np.log(np.arange(5, 14)).sum()
+_GAPS = np.log(np.arange(5, 14))
+_STATIONS = _GAPS.cumsum() / _GAPS.sum()
 # A cubic has no fourth differences, so what they show over a short segment is noise.
 _ORDER = 4
 # A value is put down to rounding if it is within this factor of the rounding that is measured.
 MARGIN = 30
-# The move over which rounding is measured changes F by about this many times its value.
+# A long move changes F by about this many times its value, and a short one by its reciprocal.
 _RESPONSE = 1e5
+# How often the length of a move is corrected to get that response.
+_TRIES = 4
 
 
 def _divided_differences() -> Vector:
@@ -52,25 +55,27 @@ def only_rounding(
 ) -> Vector:
     """Which of the suspected entries of u = F(x) are no more than F's rounding.
 
-    Rounding makes a staircase of F: it is level very near x, and rough by about u further away.
-    A smooth F is not level, and one with a plateau is not rough. Stairs that put zero further
-    than `widest` from x are the model's own.
+    Rounding makes a step function of F: it is constant over a very short move, and over a long one
+    it has noise of about the size of u. A smooth F is not constant, and a plateau is not noisy.
+    Steps that put the zero further than `widest` from x are taken to be part of the model.
     """
-    pull, nothing = np.abs(u), np.zeros(x.size, bool)
-    size = pull[suspects].max()
+    values, none = np.abs(u), np.zeros(x.size, bool)
+    size = values[suspects].max()
     length = _RESPONSE * (np.abs(x).max() or size)
-    for _ in range(4):
+    for _ in range(_TRIES):
         move = project(x + length * direction) - x
         response = np.abs(F(x + move) - u)[suspects].max() / size
         if _RESPONSE / 10 < response < 10 * _RESPONSE:
             break
-        length *= _RESPONSE / max(response, 1e-4) if response < np.inf else 1e-9
+        # The move is made to fit F's slope. It shrinks if it left the domain of F.
+        length *= _RESPONSE / max(response, 1 / _RESPONSE) if response < np.inf else _RESPONSE**-2
     else:
-        return nothing
+        return none
     if length > widest * response:
-        return nothing
-    level = suspects & (F(x + move * (1e-5 / response)) == u)
-    if not level.any():
-        return nothing
-    rough = rounding_in(F, x, x + move)[0]
-    return level & (pull < MARGIN * rough) & (rough < MARGIN * size)
+        return none
+    # Iterates gather at the edges of the steps, so F is compared at two points just beside x.
+    short = move / (_RESPONSE * response)
+    if not (constant := suspects & (F(x + short) == F(x + 2 * short))).any():
+        return none
+    noise = rounding_in(F, x, x + move)[0]
+    return constant & (values < MARGIN * noise) & (noise < MARGIN * size)

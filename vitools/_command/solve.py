@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=nonnegative,
         help="the natural residual to reach (default: an accuracy that is free of the units)",
     )
+    add("--verbose", action="store_true", help="print each strategy, its cost and why it ended")
     ignored = "variables to leave out, such as seed,old_*"
     add_common(
         parser, table="solution", prices="the prices", ignored=ignored, steps="steps", most=100_000
@@ -60,7 +61,7 @@ def run(arguments: argparse.Namespace) -> bool:
         console.progress(f"step {state.k:,}, residual {state.residual:.1e}")
 
     # The bar also moves inside a long step, but it would litter a log.
-    bar = sys.stderr.isatty() and not arguments.quiet
+    bar = sys.stderr.isatty() and not (arguments.quiet or arguments.verbose)
     result = solve(
         file.problem,
         file.x0,
@@ -68,7 +69,8 @@ def run(arguments: argparse.Namespace) -> bool:
         time_limit=arguments.time_limit,
         callback=None if bar else progress,
         progress=bar,
-        **({} if arguments.tol is None else {"tol": arguments.tol}),
+        tol="auto" if arguments.tol is None else arguments.tol,
+        verbose=arguments.verbose,
     )
     console.status(result.converged, f"{result.status}: {result.message}")
     console.say("residual", f"{result.residual:.1e}, relative {result.relative_residual:z.1e}")

@@ -12,7 +12,7 @@ from vinumerics.arrays import Vector, norm
 from vinumerics.constraints import LinearConstraints
 from vinumerics.scaling.units import uneven_units
 
-from ..._core.convergence.measure import backward_error
+from ..._core.convergence.relative import backward_error
 from ..._core.oracle import HintedStep, Oracle, Step, Steps
 from ..._core.start import projection_in
 from ...errors import NonFiniteError, SubproblemError, TooLargeError
