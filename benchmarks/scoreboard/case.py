@@ -49,9 +49,7 @@ class Case:
         options: dict[str, Any] = {"tol": None} if self.without_tol else {}
         try:
             trial = self.build()
-            result, factorisations = _with_factorisations(
-                lambda: trial.solve(max_iter=self.max_iter, time_limit=seconds, **options)
-            )
+            result = trial.solve(max_iter=self.max_iter, time_limit=seconds, **options)
             status = self._status(trial, result)
         except Exception as error:
             return Score(f"raised {type(error).__name__}")
@@ -61,7 +59,7 @@ class Case:
             # The counts would measure the machine.
             return Score(status)
         calls = result.operator_calls, result.prox_calls, result.jacobian_calls
-        return Score(status, *calls, factorisations)
+        return Score(status, *calls, result.inner_steps)
 
     def _status(self, trial: Trial, result: vilib.Result) -> str:
         if result.status == vilib.Status.INTERRUPTED:
@@ -73,27 +71,3 @@ class Case:
         if self.without_tol and trial.is_right and trial.is_right(result):
             return "accurate"
         return str(result.status)
-
-
-def _with_factorisations(solve: Callable[[], Any]) -> tuple[vilib.Result, int]:
-    """The result, and how often its subproblem solvers reported a factorisation or some pivots."""
-    if "inner_steps" in vilib.Result.__dataclass_fields__:
-        result = solve()
-        return result, result.inner_steps
-
-    from unittest.mock import patch
-
-    from vilib._core import loop
-
-    count, listening = 0, loop.listening
-
-    def counting(listener: Callable[[], None]) -> Any:
-        def counted() -> None:
-            nonlocal count
-            count += 1
-            listener()
-
-        return listening(counted if listener.__name__ == "inside_a_step" else listener)
-
-    with patch.object(loop, "listening", counting):
-        return solve(), count

@@ -1,6 +1,6 @@
 """Run the problems, and compare each one's status and counted work with the record.
 
-Work is the sum of the calls of F, of the prox and of the Jacobian, and the factorisations. The exit
+Work is the sum of the calls of F, of the prox and of the Jacobian, and the inner steps. The exit
 status is 1 if a problem is wrong, lost, costlier, unrecorded or missing.
 """
 

@@ -30,7 +30,7 @@ class Score(NamedTuple):
     operator_calls: int = 0
     prox_calls: int = 0
     jacobian_calls: int = 0
-    factorisations: int = 0
+    inner_steps: int = 0
 
     @property
     def solved(self) -> bool:
@@ -46,7 +46,7 @@ class Score(NamedTuple):
 
     @property
     def work(self) -> int:
-        return self.operator_calls + self.prox_calls + self.jacobian_calls + self.factorisations
+        return self.operator_calls + self.prox_calls + self.jacobian_calls + self.inner_steps
 
     def __str__(self) -> str:
         counts = " + ".join(map(str, self[1:]))

@@ -113,7 +113,7 @@ def test_a_solved_problem_is_not_left_to_the_clock():
 
 
 def test_the_work_inside_a_step_is_counted():
-    assert Case("", lambda: trials.on_cones(cones.contacts(30))).run().factorisations > 1
+    assert Case("", lambda: trials.on_cones(cones.contacts(30))).run().inner_steps > 1
 
 
 def test_the_checks_reject_a_point_that_is_slightly_wrong():

@@ -7,7 +7,6 @@ rounding. The adjustments for these cases have names, which a result's message r
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -83,13 +82,15 @@ class Measure:
         yield found(plain := self._errors(point))
         errors = excusing_the_tail(plain)
         if errors is not plain and not (tolerances.any_tail or point.is_exact):
-            errors = excusing_the_tail(plain, self._has_no_source)
+            errors = excusing_the_tail(plain, self._has_no_source(x))
         if errors is not plain:
             used = (TAIL,)
             yield found(errors)
         if tolerances.final and not gauge.separable:
             yield found(errors, precision=PROJECTION_ROUNDING)
-        if self._matrix is None and not self._monitor.is_noisy(point):
+        # Sampling F's rounding is costly, so it waits while a Jacobian still serves the method.
+        by_values = self._matrix is None and (point.hint.jacobian is None or tolerances.final)
+        if by_values and not self._monitor.is_noisy(point):
             if tolerances.final and errors.relative <= tolerances.relative:
                 yield found(errors, LOW_PRECISION, precision=self._precision(point, errors))
             if tolerances.rounding_is_zero and (zeros := self._rounding(point, errors)).any():
@@ -124,12 +125,11 @@ class Measure:
         noisy = self._monitor.is_noisy(point)
         return None if noisy else self.gauge.by_multipliers(point.x, point.u, J, multipliers)
 
-    @cached_property
-    def _has_no_source(self) -> Any:
+    def _has_no_source(self, x: Vector) -> Any:
         """Which entries of F are zero at the origin, and so are driven only by other variables."""
         # The method may never go there, so F is not obliged to work there.
         with suppress(Exception):
-            origin = self.gauge.project(np.zeros(self._monitor.x.size))
+            origin = self.gauge.projection_near(x)(np.zeros(x.size))
             return (origin == 0) & (self._F(origin) == 0)
         return False
 

@@ -129,7 +129,7 @@ class Gauge:
         return self._C.as_linear(self._x0.size)
 
     @cached_property
-    def project(self) -> VectorMap:
+    def _project(self) -> VectorMap:
         return self._C.make_projection(self._x0.size)
 
     def _errors(self, x: Vector, u: Vector, lengths: Vector, terms: Vector, total: Any) -> Errors:
@@ -183,12 +183,12 @@ class Gauge:
         if not self.separable and self.linear is not None and lengths.any():
             sizes = _positive_sizes(self.linear, lengths, 0 * lengths)[0]
             prox = prox_in_units(self._C, None, sizes)
-        return self.project if prox is None else lambda point: prox(point, 1.0)
+        return self._project if prox is None else lambda point: prox(point, 1.0)
 
     def _extent(self) -> float:
         """A size for the point 0: that of the start, or less if C is smaller."""
         far = (np.abs(self._x0).max() or 1.0) * self.directions[0]
-        return max(np.abs(self.project(side * far)).max() for side in (1, -1)) or 1.0
+        return max(np.abs(self._project(side * far)).max() for side in (1, -1)) or 1.0
 
     @cached_property
     def _prox(self) -> Callable[[Vector, Any], Vector]:
