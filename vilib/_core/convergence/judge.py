@@ -76,6 +76,8 @@ class Judge:
         """The first candidate that passes, among those derived from a point that did not."""
         assert failed.errors is not None
         context = failed.errors.each, self._tested, self._measure.start_size, tolerances
+        # No step will improve on an exact zero, so F there may as well be rounding.
+        tolerances = tolerances._replace(rounding_is_zero=True)
         for trial in with_zeros(self._monitor, failed.point, *context):
             usable = trial.point.residual < math.inf
             if usable and (verdict := self.examine(trial, tolerances)).accepted:

@@ -88,9 +88,7 @@ class Measure:
             yield found(errors)
         if tolerances.final and not gauge.separable:
             yield found(errors, precision=PROJECTION_ROUNDING)
-        # Sampling F's rounding is costly, so it waits while a Jacobian still serves the method.
-        by_values = self._matrix is None and (point.hint.jacobian is None or tolerances.final)
-        if by_values and not self._monitor.is_noisy(point):
+        if self._matrix is None and not self._monitor.is_noisy(point):
             if tolerances.final and errors.relative <= tolerances.relative:
                 yield found(errors, LOW_PRECISION, precision=self._precision(point, errors))
             if tolerances.rounding_is_zero and (zeros := self._rounding(point, errors)).any():

@@ -39,9 +39,12 @@ class Progress:
 
     def tolerances(self) -> Tolerances:
         monitor, tolerances = self._monitor, self._tolerances
-        # So close to a solution, every step of Newton's method should halve the residual.
+        if not monitor.iterations:
+            # The start is not the method's own point, and may be the answer of an earlier run.
+            return tolerances._replace(own_point=False, rounding_is_zero=True)
+        # So close to a solution, two steps of Newton's method are enough to tell.
         span = 1.0 if monitor.latest.hint.jacobian is not None else _SPAN
-        if monitor.iterations > span * self._halved_at:
+        if monitor.iterations > span * self._halved_at + 1:
             tolerances = tolerances.without_progress()
         grace = _GRACE_STEPS + _PER_VARIABLE * min(monitor.x.size, _MOST_VARIABLES)
         if monitor.iterations > 2 * self._small_since + grace:
