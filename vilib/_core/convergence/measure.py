@@ -106,9 +106,9 @@ class Measure:
         if not self._monitor.is_noisy(point):
             return errors
         # Noise does not matter in an entry of F that holds its variable firmly against a bound.
-        matters = (errors.each > 0) | (not self.gauge.separable)
-        noise = matters * self._monitor.noise(point) / errors.terms
-        return errors._replace(each=errors.each + noise)
+        noise = self._monitor.noise(point)
+        held = (errors.each == 0) & (np.abs(point.u) > noise) & self.gauge.separable
+        return errors._replace(each=errors.each + ~held * noise / errors.terms)
 
     def _jacobian(self, point: Candidate) -> Any:
         # A user's Jacobian may be wrong, so it is not allowed to excuse a large natural residual.
@@ -146,10 +146,8 @@ class Measure:
         fallen = first is not None and norm(u[suspects]) <= ROUNDING * norm(first.u[suspects])
         if not (suspects.any() and (small or fallen)):
             return np.zeros(x.size, bool)
-        # F is sampled downhill, unless that would lead out of C.
+        # Each variable moves against its entry of F, as a step would.
         direction = np.abs(self.gauge.directions[0]) * np.where(u > 0, -1.0, 1.0)
-        if (C := self.gauge.linear) is not None:
-            direction *= np.where((x == C.lower) & (u > 0), -1.0, 1.0)
         widest = max(_AS_GOOD_AS_ZERO, STRICT.backward * self.start_size * small)
         project = self.gauge.projection_near(x)
         return only_rounding(self._F, project, x, u, suspects, direction, widest)

@@ -154,7 +154,6 @@ class Gauge:
         each = np.abs(x - moved) / sizes
         # An entry of F that is near underflow says nothing about the distance to a solution.
         each[(values > 0) & (scales < 2 * TINY**2)] = 1.0
-        each[np.isnan(each)] = np.inf
         # A projection rounds more coarsely than F, which leaves less room to ask for more digits.
         least = NEGLIGIBLE if self.separable else 100 * NEGLIGIBLE
         surviving = 1.0 if total is None else _surviving(total + values, terms, least)
