@@ -44,6 +44,12 @@ def rounding_in(F: VectorMap, x: Vector, end: Vector) -> tuple[Vector, Vector]:
     return 2 * erratic * np.median(np.abs(differences), axis=0), values
 
 
+def is_constant(F: VectorMap, x: Vector, move: Vector) -> Vector:
+    """Which entries of F do not change over a very short part of this move from x."""
+    # Iterates gather at the edges of a step function, so F is compared at two points beside x.
+    return F(x + move / _RESPONSE) == F(x + 2 * move / _RESPONSE)
+
+
 def only_rounding(
     F: VectorMap,
     project: VectorMap,
@@ -73,9 +79,7 @@ def only_rounding(
         return none
     if length > widest * response:
         return none
-    # Iterates gather at the edges of the steps, so F is compared at two points just beside x.
-    short = move / (_RESPONSE * response)
-    if not (constant := suspects & (F(x + short) == F(x + 2 * short))).any():
+    if not (constant := suspects & is_constant(F, x, move / response)).any():
         return none
     noise = rounding_in(F, x, x + move)[0]
     return constant & (values < MARGIN * noise) & (noise < MARGIN * size)

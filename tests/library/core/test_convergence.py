@@ -84,7 +84,7 @@ class TestTheRelativeResidual:
         assert passes(lambda x: x - 0.25, 0.25 + 1e-10 * np.array([1, -1, 1, -1]), sets.Simplex())
 
     def test_a_jump_nearby_is_not_taken_for_a_slope(self):
-        assert not passes(lambda x: np.where(x < 1, -1e12, 1e-3), [1 + 1e-5])
+        assert not after(lambda x: np.where(x < 1, -1e12, 1e-3), [1 + 1e-5]).converged
 
     def test_a_variable_on_its_bound_is_probed_inwards(self):
         assert passes(lambda x: x - 1 - 1e-12, np.ones(12), sets.Box(1, 2))

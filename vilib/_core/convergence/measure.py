@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 from vinumerics.arrays import Vector, norm
 
 from ..monitor import Candidate, Monitor
-from ..precision import MARGIN, only_rounding, rounding_in
+from ..precision import MARGIN, is_constant, only_rounding, rounding_in
 from ..problem import Problem
 from .relative import NEGLIGIBLE, PROBE, Errors, Gauge
 from .tolerances import NATURAL, PROJECTION_ROUNDING, ROUNDING, STRICT, Evidence, Tolerances
@@ -73,15 +73,14 @@ class Measure:
         used: tuple[str, ...] = ()
 
         def found(errors: Errors, *more: str, precision: float = 0.0) -> tuple[Evidence, Errors]:
-            backward = min(errors.backward, point.direct_error if point.is_exact else math.inf)
-            evidence = Evidence(point.residual, backward, errors.relative, precision, used + more)
-            return evidence, errors
+            backward, relative = errors.backward, errors.relative
+            return Evidence(point.residual, backward, relative, precision, used + more), errors
 
         if (quick := self._by_multipliers(point)) is not None:
             yield found(quick)
         yield found(plain := self._errors(point))
         errors = excusing_the_tail(plain)
-        if errors is not plain and not (tolerances.any_tail or point.is_exact):
+        if errors is not plain and not tolerances.any_tail:
             errors = excusing_the_tail(plain, self._has_no_source(x))
         if errors is not plain:
             used = (TAIL,)
@@ -150,4 +149,8 @@ class Measure:
         direction = np.abs(self.gauge.directions[0]) * np.where(u > 0, -1.0, 1.0)
         widest = max(_AS_GOOD_AS_ZERO, STRICT.backward * self.start_size * small)
         project = self.gauge.projection_near(x)
+        # Most failing entries are smooth. A tiny move shows that, and spares the long ones.
+        move = project(x + min(errors.backward, 1.0) * np.abs(x) * direction) - x
+        if not (suspects & is_constant(self._F, x, move)).any():
+            return np.zeros(x.size, bool)
         return only_rounding(self._F, project, x, u, suspects, direction, widest)
