@@ -14,7 +14,7 @@ from vinumerics.arrays import Vector, as_vector, norm
 from vinumerics.backends.modelled import described
 from vinumerics.duality.change import Change, steps_from
 from vinumerics.linalg.factors import is_definite
-from vinumerics.scaling.balance import or_one, rescaled
+from vinumerics.scaling.row_sums import by_row_sums
 
 from ._core.expansions import change_from, with_quadratic_norm
 from ._core.problem import Problem
@@ -24,7 +24,7 @@ from .sets import Ball, ConvexSet
 
 __all__ = ["dual_gap", "primal_gap"]
 
-# A gap is not infinite on account of a force that this relative change in x could cause.
+# A gap is not infinite on account of an error in F(x) that this relative change in x could cause.
 _ACCURACY = 1e-7
 # Forming M + Mᵀ from a nearly skew M leaves rounding of either sign.
 _ROUNDING = 1e-13
@@ -36,7 +36,7 @@ def primal_gap(problem: Problem, x: ArrayLike) -> float:
     """sup over y ∈ C of ⟨F(x), x − y⟩ + g(x) − g(y). It may be infinite on an unbounded C.
 
     There, the least error in a solution could make it infinite. So it is infinite only if a
-    relative change of 1e-7 in x would not explain the force that makes it so.
+    relative change of 1e-7 in x would not explain the part of F(x) that makes it so.
     """
     point = as_vector(x, "x", problem.dimension)
     return _gap(problem, point, None)
@@ -121,12 +121,11 @@ def _curvature(M: Any) -> Any:
         memory.require(100.0 * n**2, "dual_gap, which works on a dense matrix,")
         M = M if isinstance(M, np.ndarray) else M @ np.eye(n)
     M = sparse.csr_array(M)
-    symmetric, sizes, units = M + M.T, abs(M) + abs(M.T), np.ones(n)
-    for _ in range(30):
-        units /= np.sqrt(or_one(units * (sizes @ units)))
-    even = rescaled(symmetric, 1 / units, units)
+    symmetric = M + M.T
+    even = by_row_sums(abs(M) + abs(M.T), np.ones(n, int)).apply_to_matrix(symmetric)
     if abs(even).max() <= _ROUNDING:
         return None
+    # A diagonally dominant matrix is semidefinite, and needs no factorisation to show it.
     if (2 * even.diagonal() + _ROUNDING < abs(even).sum(axis=1)).any():
         memory.require(24.0 * n**2, "dual_gap, which works on a dense matrix,")
         margin = _ROUNDING + 1e-10 * abs(even).max()

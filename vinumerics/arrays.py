@@ -1,6 +1,11 @@
-"""Turning what users pass into private float arrays, with errors that name the argument."""
+"""Small operations on arrays, and the conversion of a user's arguments to arrays.
+
+Each conversion makes a float copy, so that the user's later edits cannot reach the solver. Its
+errors name the argument.
+"""
 
 import math
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -10,18 +15,26 @@ from scipy import sparse
 
 from . import memory
 
-# Always float64, which NumPy's stubs cannot follow through arithmetic.
+# The entries are always float64. They are typed as Any, since NumPy's stubs lose the type in
+# arithmetic.
 Vector = NDArray[Any]
 Matrix = NDArray[Any]
 VectorMap = Callable[[Vector], Vector]
 Prox = Callable[[Vector, float], Vector]
 
 EPS = float(np.finfo(float).eps)
+#: Stands in for 0 where a positive number is required. It is lost in any sum with real data.
+TINY = 1e-300
 
 
 def norm(x: Vector) -> float:
     """The Euclidean norm, without the call overhead of numpy.linalg.norm."""
     return math.sqrt(x.dot(x))
+
+
+def or_one(sizes: Vector) -> Vector:
+    """The sizes with 1 in place of each 0, so that they can be divided by."""
+    return np.where(sizes > 0, sizes, 1.0)
 
 
 def as_prox(project: VectorMap) -> Prox:
@@ -32,6 +45,7 @@ def as_prox(project: VectorMap) -> Prox:
 def real_array(value: Any, name: str) -> Vector:
     """A dense float copy of `value`, of any shape."""
     if getattr(value, "ndim", 0) == 2:
+        # A sparse matrix is expanded and then copied. A dense one needs room for masks as well.
         copies = 2 if sparse.issparse(value) else 1.2
         memory.require(copies * 8.0 * math.prod(value.shape), f"a dense copy of {name}")
     try:
@@ -113,7 +127,8 @@ def as_square(value: Any, name: str) -> Matrix:
 
 
 def as_number(value: Any, name: str, *, minimum: float = -math.inf) -> float:
-    plain = type(value) in (int, float) and abs(value) < 1e300
+    """A finite float. A plain Python number skips the much slower conversion to an array."""
+    plain = type(value) in (int, float) and abs(value) <= sys.float_info.max
     number = float(value if plain else as_vector(value, name, 1)[0])
     if number < minimum:
         raise ValueError(f"{name} must be at least {minimum:g}, but is {number:g}")

@@ -10,13 +10,15 @@ from scipy.linalg import block_diag
 from .arrays import Matrix, Vector, as_dense_or_sparse, as_vector, stacked
 from .errors import EmptySetError
 
-#: A matrix that is built from blocks is dense up to this many entries.
+#: A matrix that is built from blocks is dense up to this many entries, where that is faster.
 DENSE_ENTRIES = 20_000
+# Numbers between this and its reciprocal can be squared without overflow or underflow.
+_SQUARABLE = 1e150
 
 
 @dataclass(frozen=True)
 class Multipliers:
-    """The prices of the constraints at a solution x.
+    """The multipliers of the constraints at a solution x, which are their shadow prices.
 
     They satisfy 0 ∈ F(x) + ∂g(x) + Aᵀ inequality + A_eqᵀ equality − lower + upper. All but
     `equality` are nonnegative, and zero where the constraint is slack, up to the error in F(x).
@@ -127,6 +129,7 @@ def assemble(
 
 
 def checked_rows(A: Any, b: Any, A_name: str, b_name: str) -> dict[str, Matrix]:
+    """A user's matrix and limits as checked copies under their names, or {} if there are none."""
     if A is None and b is None:
         return {}
     if A is None or b is None:
@@ -142,9 +145,9 @@ def checked_rows(A: Any, b: Any, A_name: str, b_name: str) -> dict[str, Matrix]:
 
 
 def _check_magnitudes(matrix: Any, name: str) -> None:
-    """A row whose length underflowed would pass for a row of zeros."""
+    """Refuse rows whose norms cannot be computed: one that underflowed would pass for zeros."""
     sizes = abs(matrix) @ np.ones(matrix.shape[1])
-    if (extreme := (sizes > 1e150) | ((sizes > 0) & (sizes < 1e-150))).any():
+    if (extreme := (sizes > _SQUARABLE) | ((sizes > 0) & (sizes < 1 / _SQUARABLE))).any():
         raise ValueError(f"row {np.argmax(extreme)} of {name} is too large or too small to square")
 
 

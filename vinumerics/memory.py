@@ -6,16 +6,17 @@ from pathlib import Path
 
 from .errors import TooLargeError
 
-# Asking the system takes longer than the work that needs less than this.
+# Fewer bytes than this are granted unchecked, since asking the system would outlast the work.
 _ALWAYS_THERE = 5e7
+_GIGABYTE = 1e9
 
 
 def require(size: float, work: str) -> None:
     """Raise `TooLargeError` unless `size` more bytes can be had."""
     if size > _ALWAYS_THERE and size > (free := available()):
         raise TooLargeError(
-            f"the problem is too large: {work} needs about {size / 1e9:,.1f} GB of memory, and "
-            f"{free / 1e9:,.1f} GB is available"
+            f"the problem is too large: {work} needs about {size / _GIGABYTE:,.1f} GB of memory, "
+            f"and {free / _GIGABYTE:,.1f} GB is available"
         )
 
 

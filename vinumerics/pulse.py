@@ -19,12 +19,13 @@ def pulse() -> None:
 
 
 def inner_steps() -> int:
-    """How many this thread has taken. What a piece of work cost is a difference of two counts."""
+    """The inner steps of this thread so far. A piece of work costs the difference of two counts."""
     return _count.get()
 
 
 @contextmanager
 def listening(listener: Callable[[], None]) -> Iterator[None]:
+    """Call the listener at each inner step of this thread, while the context lasts."""
     token = _listener.set(listener)
     try:
         yield
@@ -33,4 +34,4 @@ def listening(listener: Callable[[], None]) -> Iterator[None]:
 
 
 class OutOfTime(BaseException):
-    """Like Ctrl-C, it must get past whatever a method or a user's function catches."""
+    """The time limit has passed. Like Ctrl-C, it gets past an `except Exception` on its way."""

@@ -1,4 +1,7 @@
-"""A home for warm-started solvers on objects that get shared, copied and pickled."""
+"""Storage for warm-started solvers on objects that get shared, copied and pickled.
+
+Such a solver changes at each call, so two threads must not share one, and it may not be picklable.
+"""
 
 import threading
 from collections.abc import Callable, Hashable

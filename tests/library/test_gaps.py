@@ -1,5 +1,7 @@
 """The gap functions in any units, against closed forms and cvxpy in ordinary ones."""
 
+import logging
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -204,3 +206,80 @@ def test_a_point_that_is_far_smaller_than_the_best_step(tiny):
     assert gaps.dual_gap(problem, x) == near((ROOT - 0.5) ** 2 / 4)
     entropy = functions.Convex(lambda y: -cp.sum(cp.entr(y)))
     assert gaps.primal_gap(Problem(np.zeros_like, sets.Box(0, 3), entropy), x) == near(2 / np.e)
+
+
+def gap_for_constant(u, C, x, g=None):
+    return gaps.primal_gap(Problem(lambda _: np.array(u, float), C, g), x)
+
+
+def uneven_program(seed):
+    """u, C and a point of C, with entries that no choice of units makes even."""
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(4, N)) * (rng.random((4, N)) < 0.6) * 10 ** rng.uniform(-4, 4, (4, N))
+    x, u = 10 ** rng.uniform(-2, 2, N), rng.normal(size=N) * 10 ** rng.uniform(-6, 6, N)
+    b = A @ x + (rng.random(4) < 0.5) * 10 ** rng.uniform(-9, 3, 4)
+    return u, {"A": A, "b": b, "lower": 0, "upper": x + 10 ** rng.uniform(-6, 6, N)}, x
+
+
+def test_refinement_finds_a_gain_that_is_far_below_the_largest_cost():
+    C = Rows(A=[[1, 1, 0, 0, 0, 1], [0, 1, 1, 1, 1, 1]], b=[2, 3], lower=0)
+    assert gap_for_constant([1, -1e-13, -3e-13, 0, 0, 1], C, np.zeros(N)) == near(9e-13)
+
+
+def test_refinement_does_not_chase_rounding(caplog):
+    caplog.set_level(logging.DEBUG, "vinumerics")
+    for seed in (260, 724, 931):
+        u, parts, x = uneven_program(seed)
+        caplog.clear()
+        assert gap_for_constant(u, Rows(**parts), x) >= 0
+        assert len(caplog.records) <= 5
+
+
+def test_refinement_spends_no_pass_on_reaching_a_bound_exactly(caplog):
+    rng, n = np.random.default_rng(0), 300
+    A, x = rng.random((30, n)) * (rng.random((30, n)) < 0.2), rng.random(n)
+    u, C = (
+        rng.normal(size=n) * 10 ** rng.uniform(-12, 0, n),
+        sets.Polyhedron(A, A @ x + 1, lower=0, upper=3),
+    )
+    caplog.set_level(logging.DEBUG, "vinumerics")
+    assert gap_for_constant(u, C, x) > 0
+    assert len(caplog.records) == 2
+
+
+@pytest.mark.parametrize("seed", [3, 19, 20])
+def test_a_row_of_zeros_that_rounding_breaks_changes_nothing(seed):
+    u, parts, x = uneven_program(seed)
+    padded = parts | {"A": np.vstack([parts["A"], np.zeros(N)]), "b": np.append(parts["b"], -1e-17)}
+    assert gap_for_constant(u, Rows(**padded), x) == near(gap_for_constant(u, Rows(**parts), x))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_dependent_conic_constraints_that_rounding_sets_apart(seed):
+    rng = np.random.default_rng(seed)
+    (a, u), x = rng.normal(size=(2, 3)), 1e9 * rng.normal(size=3)
+    A = np.outer([1, 0.3, 7], a)
+    C = sets.Convex(lambda y: [A @ y == A @ x])
+    gap = gaps.dual_gap(Problem(operators.Affine(np.eye(3), u - x), C), x)
+    assert gap == near((u @ u - (a @ u) ** 2 / (a @ a)) / 4, 1e-5)
+
+
+@pytest.mark.parametrize("nearest", [1e-6, 1e-10, 1e-12])
+def test_a_best_step_far_beyond_the_nearest_bound(nearest):
+    g = functions.Convex(lambda y: cp.sum(cp.power(y, 4)) / 4)
+    assert gap_for_constant([-1, -1], sets.Box(-nearest, 1e3), [0, 0], g) == near(1.5, 1e-8)
+    problem = Problem(operators.Affine(np.eye(2), [-1, -1e-12]), sets.Box(-nearest, 1e12))
+    assert gaps.dual_gap(problem, [0, 0]) == near(0.25, 1e-9)
+
+
+def test_the_atoms_units_follow_the_best_step():
+    g, x = functions.Convex(lambda y: -cp.sum(cp.log(y))), np.full(2, 1e-12)
+    gap = gap_for_constant([1, 2], sets.Box(0, 1e-7), x, g)
+    assert gap == near(2 * np.log(1e5) - 3e-7)
+
+
+def test_loose_bounds_along_a_chain_do_not_set_the_units():
+    n = 60
+    upper = np.where(np.arange(n) < n // 2, 1e18, n)
+    C = sets.Convex(lambda y: [cp.diff(y) <= 1, y[0] <= 1, y <= upper])
+    assert gap_for_constant(-np.ones(n), C, np.zeros(n)) == near(n * (n + 1) / 2)

@@ -1,1 +1,1 @@
-"""The one wrapper of each outside solver: daqp, HiGHS, Clarabel and those of cvxpy."""
+"""The wrappers of outside solvers: daqp, HiGHS, Clarabel and those of cvxpy."""

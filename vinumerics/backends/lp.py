@@ -1,4 +1,4 @@
-"""Linear programs, by HiGHS."""
+"""Linear programs, by HiGHS (Huangfu and Hall, 2018)."""
 
 import numpy as np
 from scipy import sparse
@@ -7,12 +7,14 @@ from scipy.optimize import linprog
 from ..arrays import Matrix, Vector
 from ..constraints import LinearConstraints
 
-# HiGHS refuses larger entries, and cannot be interrupted.
-_NO_LIMIT, _SECONDS = 1e14, 5.0
+# A limit from here on is left out, since HiGHS refuses such an entry in a matrix.
+_NO_LIMIT = 1e14
+# The search for an inner point is given up after this long, since HiGHS cannot be interrupted.
+_SECONDS = 5.0
 
 
 def minimax(A: Matrix) -> Vector:
-    """The (x, y) of min max xᵀAy over two simplices. y is the program's multipliers."""
+    """The (x, y) of min max xᵀAy over two simplices. The program's multipliers give y."""
     rows, columns = A.shape
     program = linprog(
         np.append(np.zeros(rows), 1),
@@ -26,9 +28,10 @@ def minimax(A: Matrix) -> Vector:
 
 
 def inner_point(C: LinearConstraints) -> Vector | None:
-    """A point that is off every face that it can be off, by Freund, Roundy and Todd's program.
+    """A point in the relative interior of C (Freund, Roundy and Todd, 1985), or None on failure.
 
-    In the cone over C, each inequality that can have any slack can have a slack of 1.
+    In the cone over C, each inequality that can have any slack can have a slack of 1. So one
+    program, which maximises the sum of the slacks up to 1 each, makes them all positive.
     """
     n = C.lower.size
     identity = sparse.eye_array(n, format="csr")

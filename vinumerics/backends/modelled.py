@@ -1,13 +1,36 @@
-"""cvxpy's solvers, and the prox for sets and functions that cvxpy can describe."""
+"""cvxpy's solvers, and the prox for sets and functions that cvxpy can describe.
 
+Clarabel (Goulart and Chen, 2024) is an interior-point solver. It is reliable, but along a curved
+boundary its answer is off by the square root of its duality gap. SCS (O'Donoghue, Chu, Parikh and
+Boyd, 2016) is a splitting solver. It may not converge, but it has no such error when it does.
+"""
+
+import logging
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Vector, norm
 from ..errors import EmptySetError, SubproblemError
+
+log = logging.getLogger("vinumerics")
+
+#: The tolerance that is asked for first, which is about the best that the solvers reach.
+TIGHT = 1e-12
+#: The loosest tolerance that is accepted, which is Clarabel's default.
+USUAL = 1e-8
+# SCS gets this many iterations, since it may never converge and Clarabel can take over.
+_SCS_STEPS = 5000
+# A polish is optional, so its iterations times the entries of its matrix are limited to this.
+_POLISH_WORK = 2e8
+# Projecting on an exponential cone costs as much as this many entries of the matrix.
+_EXPONENTIAL_WORK = 100
+# Beyond this norm, the square of a point's distance swamps the constraints.
+_FAR = 1e3
 
 
 def listed(constraints: Any) -> list[Any]:
@@ -23,52 +46,75 @@ def describes(as_cvxpy: Callable[[Any], Any], n: int) -> bool:
 
 
 def described(part: Any, variable: Any) -> Any:
-    """`part.as_cvxpy(variable)`, where nothing else will do."""
+    """`part.as_cvxpy(variable)`, or a TypeError if the part has no such description."""
     if (description := part.as_cvxpy(variable)) is None:
         raise TypeError(f"this needs cvxpy, so {type(part).__name__} and its parts need as_cvxpy")
     return description
 
 
 def clarabel_settings(tolerance: float) -> dict[str, float]:
+    """Settings that aim for `tolerance`, and hold an "inaccurate" answer to the usual one."""
     settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
-    # An "inaccurate" answer must still meet the usual 1e-8, unless less was asked for.
-    return settings | {f"reduced_{name}": max(tolerance, 1e-8) for name in settings}
+    return settings | {f"reduced_{name}": USUAL for name in settings}
 
 
-def solve_tightly(program: Any, tolerances: tuple[float, ...] = (1e-12, 1e-8)) -> str:
-    """Solve a cvxpy problem as accurately as Clarabel manages, and return cvxpy's status."""
+def solve_tightly(program: Any) -> str:
+    """Solve a cvxpy problem as accurately as Clarabel manages, and return cvxpy's status.
+
+    Clarabel can spoil a good point in striving for the tight tolerance, and is then run again.
+    """
+    status = None
+    for tolerance in (TIGHT, USUAL):
+        status = _status(program, "CLARABEL", **clarabel_settings(tolerance)) or status
+        if status in ("optimal", "optimal_inaccurate"):
+            break
+    return (status or "solver_error").removesuffix("_inaccurate")
+
+
+def _solve_by_splitting(program: Any) -> str | None:
+    return _status(program, "SCS", eps=TIGHT, max_iters=_SCS_STEPS)
+
+
+def _status(program: Any, solver: str, **settings: float) -> str | None:
+    """Run one solver, and return cvxpy's status, or None if the solver broke down."""
     import cvxpy as cp
 
-    status = "solver_error"
-    for tolerance in tolerances:
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                program.solve(solver=cp.CLARABEL, warm_start=False, **clarabel_settings(tolerance))
-        except cp.SolverError:
-            continue
-        status = program.status.removesuffix("_inaccurate")
-        if status == "optimal":
-            break
+    status = None
+    with suppress(cp.SolverError), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        program.solve(solver=solver, warm_start=False, **settings)
+        status = program.status
+    log.debug("cvxpy program, %s with %s: %s", solver, settings, status or "solver_error")
     return status
 
 
-def _solve_by_splitting(program: Any) -> bool:
-    """Try SCS. When it converges its point is good to about 1e-10, where an interior-point
-    solver's is off by the square root of its gap along a curved boundary."""
-    import cvxpy as cp
+def polished_by_scs(data: dict[str, Any], found: Any) -> tuple[Vector, Vector] | None:
+    """The primal and dual solutions of cvxpy's conic `data`, by SCS from what Clarabel `found`.
 
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            program.solve(solver=cp.SCS, eps=1e-12, max_iters=5000, warm_start=False)
-    except cp.SolverError:
-        return False
-    return program.status == "optimal"
+    None if there is no curved cone to gain on, or if SCS does not converge.
+    """
+    import scs
+
+    dims, start = data["dims"], (np.array(found.x), np.array(found.z), np.array(found.s))
+    # The two solvers order the rows of these other cones differently.
+    if dims.psd or getattr(dims, "pnd", None) or not (dims.soc or dims.exp or dims.p3d):
+        return None
+    cones = {"z": dims.zero, "l": dims.nonneg, "q": dims.soc, "ep": dims.exp, "p": dims.p3d}
+    steps = int(min(_SCS_STEPS, 1 + _POLISH_WORK / (data["A"].nnz + _EXPONENTIAL_WORK * dims.exp)))
+    parts = {name: data[name] for name in "PAbc"}
+    solver = scs.SCS(parts, cones, eps_abs=TIGHT, eps_rel=TIGHT, max_iters=steps, verbose=False)
+    info = (answer := solver.solve(True, *start))["info"]
+    log.debug("conic program, polish by SCS: %s", info["status"])
+    good = info["res_pri"] < USUAL and info["res_dual"] < USUAL
+    return (answer["x"], answer["y"]) if good else None
 
 
 class ConicProx:
-    """argmin of step·g(y) + ½‖y − x‖² subject to constraints on y."""
+    """argmin of step·g(y) + ½‖y − x‖² subject to constraints on y.
+
+    The program has two forms. That for a far x drops the constant ½‖x‖² and is divided by ‖x‖. The
+    form that suits x is tried first, and each is given to SCS and then to Clarabel.
+    """
 
     def __init__(
         self, n: int, constraints: Callable[[Any], Any], g: Callable[[Any], Any] | None = None
@@ -93,12 +139,12 @@ class ConicProx:
 
         if not np.isfinite(x).all():
             return np.full(x.size, np.nan)
-        # A far point swamps the constraints unless the objective is divided by its size.
-        attempts = [(self._near, 1.0), (self._far, 1 / max(1.0, norm(x)))]
-        for program, weight in attempts[:: 1 if norm(x) < 1e3 else -1]:
+        forms = [(self._near, 1.0), (self._far, 1 / max(1.0, norm(x)))]
+        if norm(x) >= _FAR:
+            forms.reverse()
+        for (program, weight), solve in product(forms, (_solve_by_splitting, solve_tightly)):
             self._x.value, self._step.value, self._weight.value = weight * x, weight * step, weight
-            status = "optimal" if _solve_by_splitting(program) else solve_tightly(program)
-            if status == "optimal":
+            if (status := solve(program)) == "optimal":
                 return np.array(self._y.value, dtype=float)
         if solve_tightly(cp.Problem(cp.Minimize(0), self._constraints)) == "infeasible":
             raise EmptySetError("the set is empty: its constraints contradict each other")
@@ -106,9 +152,10 @@ class ConicProx:
 
 
 class Violation:
-    """By how much a point breaks the constraints.
+    """The largest violation of cvxpy constraints at a point.
 
-    It is infinite where that cannot be read off: outside a domain, or with helper variables.
+    It is infinite where it cannot be evaluated: outside the domain of an expression, or if the
+    constraints have auxiliary variables.
     """
 
     def __init__(self, n: int, constraints: Callable[[Any], list[Any]]) -> None:

@@ -1,23 +1,36 @@
-"""Small semidefinite programs, by Clarabel."""
+"""Small semidefinite programs, by Clarabel (Goulart and Chen, 2024)."""
 
+import logging
 from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Matrix, Vector
+from .modelled import USUAL
 
-# Degenerate programs stop short of the first, and their last point is mostly still of use. A few
-# spoil it on the way, and are solved again to the second.
-_TOLERANCES = (1e-11, 1e-8)
-# Most programs take 20 to 30. Those that creep on gain nothing by it.
+log = logging.getLogger("vinumerics")
+
+# The tolerances, in the order tried. A degenerate program stops short of the first, and its last
+# point is mostly still of use. If Clarabel breaks down instead, it is run again to the second.
+_TOLERANCES = (1e-11, USUAL)
+# A point that stops short is accepted if it meets this.
+_REDUCED = 1e-6
+# Most programs take 20 to 30 iterations, and those that go on beyond this many gain nothing.
 _ITERATIONS = 70
+
+_Status = Literal["solved", "infeasible", "unbounded", "failed"]
+_STATUSES: dict[str, _Status] = {
+    "Solved": "solved",
+    "PrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+}
 
 
 class Optimum(NamedTuple):
     """A point x, and the multipliers of the equations, the inequalities and the matrix."""
 
-    status: Literal["solved", "infeasible", "unbounded", "failed"]
+    status: _Status
     x: Vector
     equations: Vector
     inequalities: Vector
@@ -35,13 +48,15 @@ def minimize(
     import clarabel
 
     (E, e), (G, h), order = equations, inequalities, len(constant)
+    # Clarabel takes one triangle, weighted so that inner products of matrices are kept.
     rows, columns = np.tril_indices(order)
     weights = np.where(rows == columns, 1.0, np.sqrt(2))
     blocks = [E, -G, -(matrices[:, rows, columns] * weights).T]
     cones = [clarabel.ZeroConeT(e.size), clarabel.NonnegativeConeT(h.size)]
     settings = clarabel.DefaultSettings()
     settings.verbose = settings.chordal_decomposition_enable = False
-    settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-6
+    settings.reduced_tol_feas = _REDUCED
+    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _REDUCED
     settings.max_threads, settings.max_iter = 1, _ITERATIONS
     program = (
         sparse.csc_matrix((cost.size, cost.size)),
@@ -53,17 +68,11 @@ def minimize(
     for tolerance in _TOLERANCES:
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
         found = clarabel.DefaultSolver(*program, settings).solve()
+        log.debug("semidefinite program, Clarabel to %.0e: %s", tolerance, found.status)
         if str(found.status) not in ("InsufficientProgress", "NumericalError"):
             break
     y, z, packed = np.split(np.array(found.z), [e.size, e.size + h.size])
     matrix = np.zeros((order, order))
     matrix[rows, columns] = matrix[columns, rows] = packed / weights
-    x = np.array(found.x)
-    match str(found.status).removeprefix("Almost"):
-        case "Solved":
-            return Optimum("solved", x, y, z, matrix)
-        case "PrimalInfeasible":
-            return Optimum("infeasible", x, y, z, matrix)
-        case "DualInfeasible":
-            return Optimum("unbounded", x, y, z, matrix)
-    return Optimum("failed", x, y, z, matrix)
+    status = _STATUSES.get(str(found.status).removeprefix("Almost"), "failed")
+    return Optimum(status, np.array(found.x), y, z, matrix)

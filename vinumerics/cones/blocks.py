@@ -25,7 +25,7 @@ class Blocks:
             with np.errstate(over="raise", under="raise"):
                 return np.sqrt(np.add.reduceat(tails * tails, self.heads))
         except FloatingPointError:
-            # Several times slower, but it squares nothing.
+            # A square overflowed or underflowed. This squares nothing, but is several times slower.
             return np.hypot.reduceat(np.abs(tails), self.heads)
 
     def polar(self, x: Vector) -> tuple[Vector, Vector]:
@@ -34,7 +34,7 @@ class Blocks:
         return lengths, x * self.is_tail / np.where(lengths > 0, lengths, 1.0)[self.owner]
 
     def project(self, x: Vector, cosines: Vector, sines: Vector) -> Vector:
-        """The projection on the cones with these half-angles."""
+        """The projection on the cones whose half-angles have these cosines and sines."""
         t, radius = x[self.heads], self.tail_lengths(x)
         outside = (radius * cosines > t * sines) | (t < 0)
         along_edge = np.maximum(t * cosines + radius * sines, 0.0)

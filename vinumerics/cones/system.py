@@ -1,4 +1,8 @@
-"""Systems in M + B, where M is fixed and B has a block for each cone that changes at every step."""
+"""Linear systems in M + B, where M is fixed and B has a block for each cone.
+
+B changes at every step. Each of its blocks is a multiple of the identity plus a term of rank two,
+so a large cone need not fill its block in (Domahidi, Chu and Boyd, 2013).
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -13,8 +17,13 @@ from ..linalg.ordering import Cost, Ordering
 from ..pulse import pulse
 from .blocks import Blocks
 
+# The bytes at the peak for each entry that is stored with its indices, work arrays included.
 _BYTES_PER_ENTRY = 60
-# Up to this size, a cone's block is cheaper in full than by two more unknowns.
+# The same for each entry of a dense matrix, which is copied and then factorised.
+_BYTES_PER_DENSE_ENTRY = 20
+# A bound on a factor's entries is good enough below this. An exact count would cost more.
+_FEW_ENTRIES = 2e7
+# Up to this size, a cone's block is cheaper to store in full than by two more unknowns.
 _FULL_BLOCK = 10
 
 #: Takes d, u and v, and factorises M + diag(d) + uuᵀ − vvᵀ, with the products taken in each block.
@@ -22,7 +31,10 @@ _Factorizer = Callable[[Vector, Vector, Vector], VectorMap | None]
 
 
 class Curvature(NamedTuple):
-    """B, by its eigenvalues: `high` along (1, axis), `low` along (1, −axis), `middle` across."""
+    """B, by its eigenvalues in each cone.
+
+    They are `high` along (1, axis), `low` along (1, −axis), and `middle` in all other directions.
+    """
 
     axis: Vector
     high: Vector
@@ -38,15 +50,17 @@ class Curvature(NamedTuple):
 
 
 class ConeSystem:
-    """For a monotone M with entries of about 1, dense or in CSR form, and a definite B."""
+    """Factorises M + B for a definite B. M is monotone, well scaled, and dense or in CSR form."""
 
     def __init__(self, M: Any, blocks: Blocks) -> None:
-        self._blocks = blocks
+        #: `factorisations` counts this system's own inner steps, for the log.
+        self._blocks, self.factorisations = blocks, 0
         self._factorize = _sparse(M, blocks) if sparse.issparse(M) else _dense(M, blocks)
 
     def solver(self, B: Curvature) -> VectorMap | None:
-        """None if M + B is singular."""
+        """The map from b to (M + B)⁻¹b, or None if M + B is singular or not finite."""
         pulse()
+        self.factorisations += 1
         owner, head = self._blocks.owner, self._blocks.is_head
         u = np.sqrt(np.abs(B.high - B.middle) / 2)[owner] * (head + B.axis)
         v = np.sqrt(np.abs(B.middle - B.low) / 2)[owner] * (head - B.axis)
@@ -63,8 +77,9 @@ def _pairs(blocks: Blocks, chosen: Vector) -> tuple[Vector, Vector]:
 
 
 def _dense(M: Any, blocks: Blocks) -> _Factorizer:
-    n, in_blocks = len(M), blocks.sizes @ blocks.sizes
-    memory.require(20.0 * n * n + 50.0 * in_blocks, f"factorising a matrix in {n:,} unknowns")
+    n, in_blocks = len(M), float(blocks.sizes @ blocks.sizes)
+    size = _BYTES_PER_DENSE_ENTRY * n * n + _BYTES_PER_ENTRY * in_blocks
+    memory.require(size, f"factorising a matrix in {n:,} unknowns")
     rows, columns = _pairs(blocks, np.ones(blocks.count, bool))
 
     def factorize_with(diagonal: Vector, u: Vector, v: Vector) -> VectorMap | None:
@@ -79,11 +94,13 @@ def _dense(M: Any, blocks: Blocks) -> _Factorizer:
 def _sparse(M: Any, blocks: Blocks) -> _Factorizer:
     """A large cone gets two more unknowns, uᵀx and −vᵀx, in place of a full block.
 
-    The pattern never changes and no rows need exchanging, so the unknowns are ordered once.
+    The pattern never changes, and a definite matrix needs no pivoting, so the unknowns are ordered
+    once. `slots` tells where each entry of M and of B goes among the stored entries.
     """
     n, large = M.shape[0], blocks.sizes > _FULL_BLOCK
     work = f"factorising a matrix in {n:,} unknowns"
-    memory.require(100.0 * (M.nnz + _FULL_BLOCK * n), work)
+    # Sorting the pattern holds two copies of it.
+    memory.require(2 * _BYTES_PER_ENTRY * (M.nnz + _FULL_BLOCK * n), work)
     count, (inner,) = np.count_nonzero(large), large[blocks.owner].nonzero()
     size, outer = n + 2 * count, (n - 1 + np.cumsum(large))[blocks.owner[inner]]
     left, right = _pairs(blocks, ~large)
@@ -95,7 +112,7 @@ def _sparse(M: Any, blocks: Blocks) -> _Factorizer:
     ]
     rows, columns = map(np.concatenate, zip(*parts, strict=True))
     ordering = Ordering(size, rows, columns)
-    memory.require(_BYTES_PER_ENTRY * ordering.cost(Cost(2e7, np.inf)).entries, work)
+    memory.require(_BYTES_PER_ENTRY * ordering.cost(Cost(_FEW_ENTRIES, np.inf)).entries, work)
     place = np.argsort(ordering.order)
     keys, slots = np.unique(size * place[columns] + place[rows], return_inverse=True)
     fixed, changing = np.bincount(slots[: M.nnz], M.data, keys.size), slots[M.nnz :]

@@ -1,7 +1,8 @@
 """Rewriting a cvxpy expression so that its conic form suits any units.
 
-cvxpy describes x², log x and the like by cones that have the number 1 in them, and no scaling of
-the rows and columns can make up for an x that is far from 1.
+cvxpy describes its atoms, such as x² and log x, by cones that have the constant 1 among their
+entries. No scaling of rows and columns then makes up for an x that is far from 1. So an atom is
+rewritten by an identity such as x² = s²(x/s)², or is replaced by its tangent where that will do.
 """
 
 import math
@@ -10,27 +11,35 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Vector
-from ..scaling.balance import or_one, rescaled
+from ..arrays import Vector, or_one, real_array
+from ..scaling.diagonal import Scaling
 
+# The atoms for which `in_own_units` knows an identity.
 _SCALABLE = {"power", "log", "entr", "quad_over_lin", "quadform", "huber"}
+# The atoms that are differentiable inside their domains.
 _SMOOTH = _SCALABLE | {"exp", "xexp", "log1p", "logistic", "log_sum_exp", "kl_div", "rel_entr"}
-_PROBES = 10.0 ** np.arange(-24, 25)
+# A step is sought within this many orders of magnitude of 1, at each power of ten.
+_ORDERS = 24
+_PROBES = 10.0 ** np.arange(-_ORDERS, _ORDERS + 1)
 
 
 def with_tangents(expression: Any) -> Any:
-    """Each smooth atom is replaced by its tangent at the variables' values."""
+    """The expression, with each smooth atom replaced by its tangent at the variables' values.
+
+    That leaves the subgradients there as they are. The expression is returned unchanged if it has
+    no value, or if cvxpy could not tell that the result is convex.
+    """
     import cvxpy as cp
 
     def tangent(atom: Any, args: list[Any]) -> Any:
-        twins = [a if a.is_constant() else cp.Variable(a.shape, value=a.value) for a in atom.args]
-        slopes, total = atom.copy(twins).grad, cp.Constant(np.ravel(atom.value, order="F"))
-        for twin, arg in zip(twins, args, strict=True):
-            if twin.is_constant():
+        inputs = [a if a.is_constant() else cp.Variable(a.shape, value=a.value) for a in atom.args]
+        slopes, total = atom.copy(inputs).grad, cp.Constant(np.ravel(atom.value, order="F"))
+        for given, arg in zip(inputs, args, strict=True):
+            if given.is_constant():
                 continue
-            if (slope := slopes[twin]) is None:  # At the edge of its domain.
+            if (slope := slopes[given]) is None:  # It has no gradient at the edge of its domain.
                 return atom.copy(args)
-            move = cp.vec(arg - twin.value, order="F")
+            move = cp.vec(arg - given.value, order="F")
             total += slope.T @ move if np.ndim(slope) else float(slope) * move
         return cp.reshape(total, atom.shape, order="F")
 
@@ -45,7 +54,7 @@ def is_scalable(expression: Any) -> bool:
     return _has(expression, _SCALABLE)
 
 
-def telling_step(expression: Any, step: Any, level: Callable[[float], float]) -> Vector:
+def step_that_changes(expression: Any, step: Any, level: Callable[[float], float]) -> Vector:
     """A step of the length t in each entry, over which the expression changes by about level(t)."""
     start = _at(expression, step, np.zeros(step.size))
     changes = (_at(expression, step, np.full(step.size, t)) - start for t in _PROBES)
@@ -55,13 +64,13 @@ def telling_step(expression: Any, step: Any, level: Callable[[float], float]) ->
 
 
 def constraint_in_own_units(constraint: Any, step: Any) -> Any:
-    """`in_own_units`, for a step that changes an inequality by as much as its sides."""
+    """`in_own_units` for an inequality, over a step that changes it by the size of its sides."""
     import cvxpy as cp
 
     if not isinstance(constraint, cp.constraints.Inequality) or not is_scalable(constraint):
         return constraint
     size = max(np.abs(_at(side, step, np.zeros(step.size))).max() for side in constraint.args)
-    reach = telling_step(constraint.expr, step, lambda length: size)
+    reach = step_that_changes(constraint.expr, step, lambda length: size)
     return in_own_units(constraint.expr, step, reach) <= 0
 
 
@@ -73,25 +82,30 @@ def in_own_units(expression: Any, step: Any, reach: Vector) -> Any:
         return np.maximum(*(np.abs(_at(part, step, end)) for end in (0 * reach, reach)))
 
     def rescale(atom: Any, args: list[Any]) -> Any:
-        size, name = (entries := sizes(atom.args[0])).max(), _name(atom)
-        if not (1e-50 < size < 1e50 and all(arg.is_constant() for arg in args[1:])):
+        entries, name = sizes(atom.args[0]), _name(atom)
+        if not (entries.any() and all(arg.is_constant() for arg in args[1:])):
             return atom.copy(args)
-        arg = args[0] / size
+        unit = Scaling(entries.max()).columns
+        arg = args[0] / unit
         if name == "power":
-            return size ** float(atom.p.value) * atom.copy([arg])
+            with np.errstate(all="ignore"):
+                factor = unit ** float(atom.p.value)
+            return factor * atom.copy([arg]) if 0 < factor < np.inf else atom.copy(args)
         if name == "entr":
-            return size * (cp.entr(arg) - math.log(size) * arg)
+            return unit * (cp.entr(arg) - math.log(unit) * arg)
         if name == "log":
-            # Each entry is positive, so it has a size of its own.
-            entries = np.where(entries > 0, entries, size)
-            return cp.log(cp.multiply(1 / entries, args[0])) + np.log(entries)
+            # Each entry is positive, so it can have a unit of its own.
+            units = Scaling(np.where(entries > 0, entries, unit))
+            return cp.log(cp.multiply(units.rows, args[0])) + np.log(units.columns)
         if name == "huber":
-            return size**2 * cp.huber(arg, atom.M.value / size)
+            return unit**2 * cp.huber(arg, atom.M.value / unit)
         if name == "quad_over_lin":
-            return size**2 / args[1].value * atom.copy([arg, cp.Constant(1.0)])
-        value, roots = sizes(atom).item() or 1.0, or_one(np.sqrt(np.abs(args[1].value.diagonal())))
-        even = cp.psd_wrap(rescaled(args[1].value, roots, 1 / roots).toarray())
-        arg = cp.multiply(roots / math.sqrt(value), cp.vec(args[0], order="F"))
+            return unit**2 / args[1].value * atom.copy([arg, cp.Constant(1.0)])
+        # A quadratic form gets a diagonal of about 1, and a value of about 1.
+        value, Q = sizes(atom).item() or 1.0, args[1].value
+        units = Scaling(1 / or_one(np.sqrt(np.abs(Q.diagonal()))))
+        arg = cp.multiply(units.rows / math.sqrt(value), cp.vec(args[0], order="F"))
+        even = cp.psd_wrap(real_array(units.apply_to_matrix(Q), "a quadratic form"))
         return value * cp.quad_form(arg, even) if atom.is_convex() else atom.copy(args)
 
     rewritten = _rewritten(expression, _SCALABLE, rescale)
@@ -106,6 +120,7 @@ def _at(expression: Any, step: Any, value: Vector) -> Vector:
 
 
 def _rewritten(part: Any, names: set[str], rule: Callable[[Any, list[Any]], Any]) -> Any:
+    """The tree with `rule(atom, its new arguments)` in place of each atom of these names."""
     if not _has(part, names):
         return part
     args = [_rewritten(arg, names, rule) for arg in part.args]
@@ -119,10 +134,10 @@ def _has(part: Any, names: set[str]) -> bool:
 
 
 def _name(atom: Any) -> str:
-    """The classes of some atoms differ between versions of cvxpy in this way."""
+    """The atom's class, without the case and the suffix in which versions of cvxpy differ."""
     return type(atom).__name__.lower().removesuffix("approx")
 
 
 def _value(expression: Any) -> Vector:
-    """NaN if it has helper variables."""
+    """The value, or NaN if the expression has auxiliary variables, which have none."""
     return np.asarray(np.nan if (value := expression.value) is None else value, dtype=float)

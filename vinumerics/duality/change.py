@@ -1,9 +1,11 @@
 """How ⟨u, ·⟩ + g changes along a step from x, and the step that lowers it most.
 
-The gap is that fall, and the multipliers are those of the step. Measuring from x keeps the digits
-that a far origin would take.
+With u = F(x), the greatest decrease is the gap function of Auslender (1976), and the multipliers of
+the program that finds it are those of the problem at x. The unknown is the step and not the point,
+so that no digits are lost when x is far from the origin.
 """
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,17 +16,24 @@ from scipy import sparse
 from ..arrays import Matrix, Vector
 from ..constraints import LinearConstraints
 from ..errors import SubproblemError
-from . import atoms, scaled_lp
-from . import scaled_cvxpy as scaled_conic
+from . import atoms, scaled_cvxpy, scaled_lp
 
-_MOST_PASSES, _SETTLED = 4, 30
+log = logging.getLogger("vinumerics")
+
+# The atoms' units suit a step that is within this factor of the one that they were fitted to.
+_SUITED = 30
+# They are fitted at most this many times, since each fit costs a solve.
+_MOST_FITS = 4
 
 
 class Descent(NamedTuple):
-    """The least change, the multipliers of the rows, and the slope with that of the `pieces`."""
+    """The least change, the multipliers of the rows, and the slope with the `pieces` added.
+
+    The pieces add the subgradient that their own multipliers select.
+    """
 
     value: float
-    prices: Vector
+    multipliers: Vector
     slope: Vector
 
 
@@ -50,11 +59,12 @@ class Change:
         return sum(slopes, np.zeros(d.size))
 
     def _as_cvxpy(self, d: Any) -> Any:
-        """All but the `rest`."""
+        """The sum of all the terms but the `rest`."""
         import cvxpy as cp
 
         total = self.slope @ d
         for weight, place in self.kinks:
+            # The constant |place| is taken inside the maximum, where it cancels exactly.
             rise, fall = weight * (place + np.abs(place)), weight * (np.abs(place) - place)
             move = cp.multiply(weight, d)
             total += cp.sum(cp.maximum(move - rise, -move - fall))
@@ -74,22 +84,24 @@ class Change:
 
         def minimize(term: Any) -> tuple[float, Vector] | None:
             program = cp.Problem(cp.Minimize(total + term), constraints)
-            return scaled_conic.minimize(program, step, self.x)
+            return scaled_cvxpy.minimize(program, step, self.x)
 
         if not atoms.is_scalable(rest):
             return minimize(rest)
-        # The atoms' units should suit the best step, so each estimate of it gives better ones.
-        force, best = np.abs(self.slope).sum(), None
-        reach = atoms.telling_step(rest, step, lambda length: force * length)
-        for _ in range(_MOST_PASSES):
+        # The atoms' units should suit the best step. The first guess at it is where the rest
+        # changes as much as the linear term, and each solution is the next guess.
+        steepness, best = np.abs(self.slope).sum(), None
+        reach = atoms.step_that_changes(rest, step, lambda length: steepness * length)
+        for _ in range(_MOST_FITS):
             try:
                 if (best := minimize(atoms.in_own_units(rest, step, reach))) is None:
                     return None
                 reached = best[1]
-            except SubproblemError:
+            except SubproblemError as error:
+                log.debug("the atoms' units are fitted again, to x alone: %s", error)
                 reached = np.zeros(step.size)
             ends = [np.abs(self.x) + np.abs(end) for end in (reach, reached)]
-            if (np.maximum(*ends) <= _SETTLED * np.minimum(*ends)).all():
+            if (np.maximum(*ends) <= _SUITED * np.minimum(*ends)).all():
                 break
             reach = reached
         return best or minimize(rest)
@@ -100,13 +112,11 @@ class Change:
         variables, cost, lower, upper = self._segments(steps)
         A, b, A_eq = sparse.csr_array(steps.A), steps.b, sparse.csr_array(steps.A_eq)
         if self.pieces is not None:
-            A, b = (
-                sparse.vstack([A, sparse.csr_array(self.pieces[0])]),
-                np.append(b, self.pieces[1]),
-            )
+            A = sparse.vstack([A, sparse.csr_array(self.pieces[0])])
+            b = np.append(b, self.pieces[1])
         sizes = np.concatenate([abs(A) @ np.abs(self.x), abs(A_eq) @ np.abs(self.x)])
         sizes += np.abs(np.append(b, steps.b_eq))
-        # The last unknown is the height of the pieces.
+        # The last unknown bounds the pieces from above. It is fixed at 0 if there are none.
         height, room = -1.0 * (np.arange(b.size) >= count), np.inf if b.size > count else 0.0
         cost = np.append(cost, 1.0)
         program = LinearConstraints(
@@ -119,13 +129,16 @@ class Change:
         )
         if (found := scaled_lp.minimize(cost, program, sizes)) is None:
             return None
-        prices, shares, equality = np.split(found[1], [count, b.size])
+        inequality, shares, equality = np.split(found[1], [count, b.size])
         mixed = np.zeros(n) if self.pieces is None else shares @ self.pieces[0]
-        prices = np.append(np.maximum(prices, 0), equality)
-        return Descent(float(cost @ found[0]), prices, self.slope + mixed)
+        multipliers = np.append(np.maximum(inequality, 0), equality)
+        return Descent(float(cost @ found[0]), multipliers, self.slope + mixed)
 
     def _segments(self, steps: LinearConstraints) -> tuple[Vector, Vector, Vector, Vector]:
-        """The variable, slope and bounds of each stretch between kinks. A step is their sum."""
+        """The variable, slope and bounds of each segment between kinks.
+
+        A variable's step is the sum of those in its segments, which makes the objective linear.
+        """
         far = np.full(self.x.size, np.inf)
         edges = np.sort([-far, *(place for _, place in self.kinks), far], axis=0)
         starts, ends = edges[:-1], edges[1:]

@@ -1,75 +1,84 @@
 """The multipliers of linear constraints at a point that solves the problem, or nearly does.
 
-They are those of the best step from x within a box, for the force u. That program's dual trades
-unbalanced force against price times slack, so it needs no tolerance on either, and no units.
+They are the multipliers of the step from x, within a box, that lowers ⟨F(x), ·⟩ + g most. The dual
+of that program trades the residual of stationarity against multiplier times slack. So no tolerance
+has to say which constraints are active, and the result does not depend on units.
+
+A constraint's terms are the absolute values of its limit and of its products with x. Its relative
+slack is its slack over their sum.
 """
 
+import logging
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Vector, norm, row_norms
+from ..arrays import Vector, norm, or_one
 from ..constraints import LinearConstraints, Multipliers, assemble
 from ..errors import SubproblemError
 from ..projections.qp import QuadraticProgram
-from ..scaling.balance import balance, or_one, rescaled
-from . import scaled_cvxpy as scaled_conic
+from ..scaling.balance import Balance
+from ..scaling.logarithms import means
+from ..scaling.units import in_units
+from . import scaled_cvxpy
 from .atoms import with_tangents
 from .change import Change
 
-# A constraint has no price if its slack is more than this share of its terms.
-_SLACK = 0.1
-# A limit below this share of its constraint's terms does not tell how long a short distance is.
+log = logging.getLogger("vinumerics")
+
+# A constraint with more relative slack than this is inactive, however rough x is.
+_INACTIVE = 0.1
+# A limit or a variable below this share of the sizes around it may be a zero with an error in it,
+# so it does not set a scale.
 _NEGLIGIBLE = 1e-2
-# Where nothing tells, x may be all error, and slack is trusted only this much.
-_DOUBT = 1e-6
-# The least step that a variable may take, as a share of the mean size of those linked to it.
-_LEAST_STEP = 1e-2
+# Where no limit sets a scale, x may be all error. Relative slacks are then multiplied by this.
+_UNSCALED_SLACK = 1e-6
+# Slack rows are dropped at most this many times, since each time costs a linear program.
 _MOST_PASSES = 3
 
 
-def all_multipliers(
-    C: LinearConstraints, change: Change, prices: Vector | None = None
-) -> Multipliers:
-    """The multipliers at `change.x`. Those of the rows may be known already, as `prices`."""
+def all_multipliers(C: LinearConstraints, change: Change, y: Vector | None = None) -> Multipliers:
+    """The multipliers at `change.x`. Those of the rows may be known already, as `y`."""
     near, x = _Surroundings(C, change.x), change.x
     if change.rest is not None:
         change = Change(x, change.slope + _subgradient(change, near))
     slope = change.slope
-    if prices is None:
-        prices, slope = _row_prices(C, change, near)
-    force, terms = slope + prices @ C.rows(), _force_terms(C, change, slope, prices)
-    # The bounds take up the force that is left, where a kink of g cannot.
-    lower = force + change.kink_slope(C.lower - x, -1)
-    upper = -force - change.kink_slope(C.upper - x, 1)
+    if y is None:
+        y, slope = _row_multipliers(C, change, near)
+    gradient, terms = slope + y @ C.rows(), _gradient_terms(C, change, slope, y)
+    # A bound takes up what is left of the Lagrangian's gradient, where a kink of g cannot. A share
+    # of the gradient's terms that is below the bound's relative slack is taken for error in F(x).
+    lower = gradient + change.kink_slope(C.lower - x, -1)
+    upper = -gradient - change.kink_slope(C.upper - x, 1)
     lower, upper = (
-        np.where((slack <= _SLACK) & (price > slack * terms), price, 0.0)
-        for price, slack in ((lower, near.lower_slack), (upper, near.upper_slack))
+        np.where((slack <= _INACTIVE) & (value > slack * terms), value, 0.0)
+        for value, slack in ((lower, near.lower_slack), (upper, near.upper_slack))
     )
-    return Multipliers(prices[: C.b.size].copy(), prices[C.b.size :].copy(), lower, upper)
+    return Multipliers(y[: C.b.size].copy(), y[C.b.size :].copy(), lower, upper)
 
 
 def norm_subgradient(C: LinearConstraints, weight: float, x: Vector, u: Vector) -> Vector:
-    """The subgradient of weight·‖·‖ that goes with u. At the origin, x does not tell which."""
+    """The subgradient of weight·‖·‖ that goes with u = F(x).
+
+    It is the gradient, unless C holds the origin and that is the solution. Then x is all error, and
+    the subgradient is the projection of −u on the tangent cone of C at the origin.
+    """
     gradient, size = weight * x / (norm(x) or 1.0), norm(u)
     if (C.b < 0).any() or C.b_eq.any() or (C.lower > 0).any() or (C.upper < 0).any() or not size:
         return gradient
-    A, A_eq = (rescaled(R, or_one(row_norms(R)), np.ones(x.size)) for R in (C.A[C.b == 0], C.A_eq))
     lower, upper = np.where(C.lower == 0, 0, -np.inf), np.where(C.upper == 0, 0, np.inf)
-    cone = LinearConstraints(A, np.zeros(A.shape[0]), A_eq, C.b_eq, lower, upper)
+    cone = replace(C, A=C.A[C.b == 0], b=C.b[C.b == 0], lower=lower, upper=upper)
     if cone.limits().size:
-        pull = size * QuadraticProgram(cone).solve(-u / size)
+        descent = size * QuadraticProgram(in_units(cone, np.ones(x.size))[0]).solve(-u / size)
     else:
-        pull = np.clip(-u, lower, upper)
-    # The origin is the solution if the norm can withstand the force that the cone leaves.
-    if norm(pull) <= weight:
-        return pull
-    return gradient if x.any() else pull * (weight / norm(pull))
+        descent = np.clip(-u, lower, upper)
+    # The origin is the solution if this lies in the subdifferential of the norm there.
+    return gradient if x.any() and norm(descent) > weight else descent
 
 
 class _Surroundings:
-    """Each constraint's slack at x as a share of its terms, and how far a step from x may go."""
+    """Each constraint's relative slack at x, and the `radius` of the box that confines a step."""
 
     def __init__(self, C: LinearConstraints, x: Vector) -> None:
         self._C, self._x = C, x
@@ -78,35 +87,37 @@ class _Surroundings:
         limits = np.where(finite, limits, 0.0)
         self._room = np.maximum(limits - rows @ x, 0) * (np.arange(limits.size) < C.b.size)
         terms = abs(rows) @ size + np.abs(limits)
-        telling = np.abs(limits) > _NEGLIGIBLE * terms
-        close = finite & ~(telling & (self._room > _SLACK * terms))
+        sets_scale = np.abs(limits) > _NEGLIGIBLE * terms
+        close = finite & ~(sets_scale & (self._room > _INACTIVE * terms))
 
-        # A constraint at or near the origin borrows its scale from the rows that it is linked to.
-        units = balance(rows[close], terms[close])
-        blocks, columns = units.column_blocks, units.columns
-        mean = np.bincount(blocks, size / columns)[blocks] / np.bincount(blocks)[blocks]
-        typical = mean * columns
-        trust = np.where(units.largest(telling[close]) > 0, 1.0, _DOUBT)
+        # A constraint through the origin has no scale of its own if its variables are near 0. It
+        # takes the typical size of the variables that rows close to x link it to.
+        units = Balance(rows[close], terms[close])
+        blocks = units.column_blocks
+        mean = means(blocks, units.apply(size))[blocks]
+        typical = units.undo(mean)
+        trust = np.where(units.largest(sets_scale[close]) > 0, 1.0, _UNSCALED_SLACK)
         shares = self._room / or_one(np.maximum(terms, abs(rows) @ typical))
-        shares[close] *= np.where(telling[close], 1.0, trust[units.row_blocks])
+        shares[close] *= np.where(sets_scale[close], 1.0, trust[units.row_blocks])
         self.row_slack = np.where(finite, shares, 1.0)
 
         def bound_slack(bound: Vector, room: Vector) -> Vector:
             finite = np.isfinite(bound)
             limit, room = np.where(finite, np.abs(bound), 0), np.where(finite, room, 0).clip(0)
+            # A bound at 0 is never ruled out by its slack alone, unless the other bound is near.
             shares = trust[blocks] * room / or_one(size + typical)
-            shares = np.minimum(shares, _SLACK)
+            shares = np.minimum(shares, _INACTIVE)
             shares = np.maximum(shares, room / or_one(C.upper - C.lower))
             own = room / or_one(np.maximum(size + limit, typical))
             return np.where(finite, np.where(limit > _NEGLIGIBLE * size, own, shares), 1.0)
 
         self.lower_slack = bound_slack(C.lower, x - C.lower)
         self.upper_slack = bound_slack(C.upper, C.upper - x)
-        # A step can reach the origin, where x may belong although it is all error.
-        self.radius = 2 * size + _LEAST_STEP * or_one(mean) * columns
+        # A step can reach the origin, since x may be all error, and can move a variable that is 0.
+        self.radius = 2 * size + _NEGLIGIBLE * units.undo(or_one(mean))
 
     def steps(self, kept: Vector) -> LinearConstraints:
-        """C − x, with the `kept` rows of A and the close bounds, moved if x breaks them."""
+        """C − x, with the `kept` rows of A and the close bounds, each relaxed to hold at x."""
         C, x = self._C, self._x
         return assemble(
             x.size,
@@ -114,16 +125,22 @@ class _Surroundings:
             b=self._room[: C.b.size][kept[: C.b.size]],
             A_eq=C.A_eq,
             b_eq=np.zeros(C.b_eq.size),
-            lower=np.where(self.lower_slack <= _SLACK, np.minimum(C.lower - x, 0), -np.inf),
-            upper=np.where(self.upper_slack <= _SLACK, np.maximum(C.upper - x, 0), np.inf),
+            lower=np.where(self.lower_slack <= _INACTIVE, np.minimum(C.lower - x, 0), -np.inf),
+            upper=np.where(self.upper_slack <= _INACTIVE, np.maximum(C.upper - x, 0), np.inf),
         )
 
 
-def _row_prices(C: LinearConstraints, change: Change, near: _Surroundings) -> tuple[Vector, Vector]:
-    """The multipliers of the rows, and the slope that they balance."""
-    kept, slope = near.row_slack <= _SLACK, change.slope
+def _row_multipliers(
+    C: LinearConstraints, change: Change, near: _Surroundings
+) -> tuple[Vector, Vector]:
+    """The multipliers of the rows, and the slope that they balance.
+
+    An error in F(x) gives small multipliers to slack rows. Those rows are dropped, and the program
+    is solved again without them.
+    """
+    kept, slope = near.row_slack <= _INACTIVE, change.slope
     for _ in range(_MOST_PASSES):
-        prices = np.zeros(kept.size)
+        y = np.zeros(kept.size)
         if not kept.any() and change.pieces is None:
             break
         steps = near.steps(kept)
@@ -131,39 +148,44 @@ def _row_prices(C: LinearConstraints, change: Change, near: _Surroundings) -> tu
         lower, upper = np.maximum(steps.lower, -radius), np.minimum(steps.upper, radius)
         if (best := change.descend(replace(steps, lower=lower, upper=upper))) is None:
             raise SubproblemError("HiGHS could not compute the multipliers")
-        prices[kept], slope = best.prices, best.slope
-        # A price that is a smaller share of every force than its row's slack is error in u.
-        terms = or_one(_force_terms(C, change, slope, prices))
-        shares = np.abs(prices) * (abs(C.rows()) @ (1 / terms))
+        y[kept], slope = best.multipliers, best.slope
+        # A multiplier is error if its share of the gradient's terms is below its relative slack.
+        terms = or_one(_gradient_terms(C, change, slope, y))
+        shares = np.abs(y) * (abs(C.rows()) @ (1 / terms))
         kept &= shares >= near.row_slack
-        if not prices[~kept].any():
+        if not y[~kept].any():
             break
-    return prices * kept, slope
+        log.debug("multipliers: solving again without the slack rows")
+    return y * kept, slope
 
 
 def _radius_on_pieces(change: Change, radius: Vector) -> Vector:
-    """The pieces link variables too, so they give a step to those that are 0."""
+    """The radius when g is a maximum of affine pieces, which link variables as rows do."""
     assert change.pieces is not None
     slopes, size = np.abs(change.pieces[0]).max(axis=0), np.abs(change.x)
-    least = _LEAST_STEP * (np.mean(slopes * size) or change.pieces[1].max() or 1.0)
+    least = _NEGLIGIBLE * (np.mean(slopes * size) or change.pieces[1].max() or 1.0)
     return np.where(slopes > 0, 2 * size + least / or_one(slopes), radius)
 
 
-def _force_terms(C: LinearConstraints, change: Change, slope: Vector, prices: Vector) -> Vector:
-    return np.abs(slope) + np.abs(prices) @ abs(C.rows()) + sum(w for w, _ in change.kinks)
+def _gradient_terms(C: LinearConstraints, change: Change, slope: Vector, y: Vector) -> Vector:
+    """The sum of the absolute values of the terms in each entry of the Lagrangian's gradient."""
+    return np.abs(slope) + np.abs(y) @ abs(C.rows()) + sum(w for w, _ in change.kinks)
 
 
 def _subgradient(change: Change, near: _Surroundings) -> Vector:
-    """The subgradient of `change.rest` that balances the other forces best."""
+    """The subgradient of `change.rest` that comes nearest to making x stationary.
+
+    It is the multiplier of the constraint that ties the step to a copy, on which the rest depends.
+    """
     import cvxpy as cp
 
     assert change.rest is not None
-    step, twin = cp.Variable(change.x.size), cp.Variable(change.x.size)
-    twin.value = np.zeros(twin.size)
-    if (rest := with_tangents(change.rest(twin))).is_affine() and len(rest.variables()) == 1:
-        slope = rest.grad[twin]
+    step, copy = cp.Variable(change.x.size), cp.Variable(change.x.size)
+    copy.value = np.zeros(copy.size)
+    if (rest := with_tangents(change.rest(copy))).is_affine() and len(rest.variables()) == 1:
+        slope = rest.grad[copy]
         return np.ravel(slope.toarray() if sparse.issparse(slope) else slope)
-    link, limits = step == twin, near.steps(near.row_slack <= _SLACK).for_cvxpy(step)
+    link, limits = step == copy, near.steps(near.row_slack <= _INACTIVE).for_cvxpy(step)
     objective = change.slope @ step + rest
     program = cp.Problem(cp.Minimize(objective), [link, *limits.values()])
-    return scaled_conic.nearby_multiplier(program, step, change.x, link)
+    return scaled_cvxpy.nearby_multiplier(program, step, change.x, link)

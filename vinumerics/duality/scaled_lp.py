@@ -1,93 +1,106 @@
-"""Linear programs in any units, by HiGHS with iterative refinement."""
+"""Linear programs in any units, by iterative refinement (Gleixner, Steffy and Wolter, 2016).
 
+HiGHS's tolerances are absolute, so one solve resolves only the largest terms. The program is first
+balanced. Each pass then solves for a correction to the primal and dual solutions, with the
+remaining errors magnified to 1 in each independent block.
+"""
+
+import logging
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from ..arrays import Vector
+from ..arrays import Vector, or_one
 from ..complementarity.box_lcp import unopposed
 from ..constraints import LinearConstraints
 from ..errors import SubproblemError
-from ..scaling.balance import Balance, balance, or_one, rescaled
+from ..scaling.balance import Balance
 
+log = logging.getLogger("vinumerics")
+
+# A pass gains several digits, so this limit only ends a cycle.
 _MOST_PASSES = 16
-# What is left of a condition counts as rounding below these shares of its terms and its block's.
-_OWN, _INHERITED = 1e-12, 1e-15
-# One pass sees no number that is more than this many times the errors that it corrects.
-_HORIZON = 1e5
-# The first pass must not fail, so it does not magnify the rounding in dependent rows.
-_FIRST_LENGTH = 1e-5
-# Beyond this many unknowns, interior points are the faster.
+# A residual counts as rounding below this share of the terms of its own row or column,
+_OWN_ROUNDING = 1e-12
+# plus this share of the largest unknown in its block, whose rounding spreads to the rest.
+_BLOCK_ROUNDING = 1e-15
+# A pass clips costs and bounds at this multiple of the errors that it corrects, since HiGHS fails
+# on a wider range.
+_RANGE = 1e5
+# Beyond this many unknowns, HiGHS's interior-point method is faster than its simplex method.
 _SIMPLEX_SIZE = 10_000
+# HiGHS cannot be interrupted, so it gets this many iterations for each row and unknown.
+_ITERATIONS = 100
+# SciPy's status for an unbounded program.
 _UNBOUNDED = 3
-_OPTIONS = {
-    "presolve": False,  # It takes quadratic time on a long row.
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
+# The tolerances are near the tightest that HiGHS takes. Presolve is quadratic in a row's length.
+_OPTIONS = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), 1e-9) | {
+    "presolve": False
 }
 
 
 def minimize(cost: Vector, C: LinearConstraints, sizes: Vector) -> tuple[Vector, Vector] | None:
     """A minimiser of ⟨cost, ·⟩ over C and the multipliers of the rows, or None if it is unbounded.
 
-    `sizes` has the size of each row's terms, or 0.
+    `sizes` has the size of each row's terms, or 0 where that is unknown.
     """
-    units = balance(C.rows(), sizes)
-    rows, columns, count = units.rows, units.columns, C.b.size
-    A, b = rescaled(C.rows(), rows, columns), C.limits() / rows
-    even = LinearConstraints(
-        A[:count], b[:count], A[count:], b[count:], C.lower / columns, C.upper / columns
-    )
-    found = _refine(cost * columns, even, units)
-    return None if found is None else (found[0] * columns, found[1] / rows)
+    units, count = Balance(C.rows(), sizes), C.b.size
+    A, b = units.apply_to_matrix(sparse.csr_array(C.rows())), units.apply_to_rows(C.limits())
+    A.eliminate_zeros()
+    bounds = units.apply(C.lower), units.apply(C.upper)
+    balanced = LinearConstraints(A[:count], b[:count], A[count:], b[count:], *bounds)
+    found = _refine(units.apply_to_gradient(cost), balanced, units)
+    return None if found is None else (units.undo(found[0]), units.undo_multipliers(found[1]))
 
 
 def _refine(cost: Vector, C: LinearConstraints, units: Balance) -> tuple[Vector, Vector] | None:
-    """Each pass solves for a correction, which is magnified to the size of 1 in each block.
-
-    HiGHS's tolerances are absolute, so one pass resolves only the largest terms.
-    """
+    """The solution z and the multipliers y of a balanced program."""
     A, b, n = C.rows(), C.limits(), cost.size
     in_row, in_column, magnitudes = units.row_blocks, units.column_blocks, abs(A)
-    # The rows' slacks are unknowns too, so that their prices can be corrected like forces.
-    inequality, filled = np.arange(b.size) < C.b.size, magnitudes.sum(axis=1) > 0
+    inequality, nonempty = np.arange(b.size) < C.b.size, magnitudes.sum(axis=1) > 0
+    # The slacks are unknowns too, so that an inequality's multiplier is a reduced cost like any.
     with_slacks = sparse.hstack([A, sparse.eye_array(b.size, C.b.size)], format="csr")
     blocks = np.append(in_column, in_row[inequality])
-    z, prices = _start(cost, C, units, with_slacks)
+    z, y = _solve_simple_blocks(cost, C, units, with_slacks)
     if np.isinf(z).any():
         return None
     for done in range(_MOST_PASSES):
-        sizes, largest_price = units.largest(0, z), units.largest(prices)
-        slack = filled * _beyond_rounding(b - A @ z, magnitudes @ np.abs(z), sizes[in_row])
-        terms = np.abs(prices) @ magnitudes
-        force = _beyond_rounding(cost + prices @ A, terms, largest_price[in_column])
-        miss, slack = np.where(inequality, slack.clip(max=0), slack), slack.clip(0) * inequality
-        held = _beyond_rounding(prices, 0, largest_price[in_row]) * inequality
-        wrong = unopposed(z, force, C.lower, C.upper)
-        wrong_prices = np.where(slack > 0, np.abs(held), (-held).clip(0))
-        misses, pulls = units.largest(miss), units.largest(wrong_prices, wrong)
-        if not (unsettled := (misses > 0) | (pulls > 0)).any():
+        # Measure how far z and y are from the optimality conditions.
+        z_sizes, y_sizes = units.largest(0, z), units.largest(y)
+        slack = nonempty * _beyond_rounding(b - A @ z, magnitudes @ np.abs(z), z_sizes[in_row])
+        reduced = _beyond_rounding(cost + y @ A, np.abs(y) @ magnitudes, y_sizes[in_column])
+        violation = np.where(inequality, slack.clip(max=0), slack)
+        slack = slack.clip(0) * inequality
+        slack_cost = _beyond_rounding(y, 0, y_sizes[in_row]) * inequality
+        wrong_cost = unopposed(z, reduced, C.lower, C.upper)
+        wrong_y = np.where(slack > 0, np.abs(slack_cost), (-slack_cost).clip(0))
+        primal_error, dual_error = units.largest(violation), units.largest(wrong_y, wrong_cost)
+        if not (unsettled := (primal_error > 0) | (dual_error > 0)).any():
             break
 
-        room = np.where(wrong > 0, np.where(force > 0, z - C.lower, C.upper - z), 0)
-        moves = units.largest(np.where(held < 0, np.inf, slack * (held > 0)), room)
-        length = or_one(np.maximum(misses, np.minimum(moves, np.maximum(sizes, 1))))
-        length = length if done else length.clip(_FIRST_LENGTH)
-        pull = or_one(np.where(pulls > 0, pulls, units.largest(held, force) / _HORIZON))
+        # A block's primal unit is the longest move that its errors call for.
+        room = np.where(wrong_cost > 0, np.where(reduced > 0, z - C.lower, C.upper - z), 0)
+        moves = units.largest(np.where(slack_cost < 0, np.inf, slack * (slack_cost > 0)), room)
+        primal = or_one(np.maximum(primal_error, np.minimum(moves, np.maximum(z_sizes, 1))))
+        # Magnified, rounding makes dependent rows contradict. The first pass must not fail on it.
+        primal = primal if done else primal.clip(1 / _RANGE)
+        costs = units.largest(slack_cost, reduced)
+        dual = or_one(np.where(dual_error > 0, dual_error, costs / _RANGE))
+
         limits = np.hstack([[C.lower - z, C.upper - z], [-slack, slack + np.inf]])
-        limits = limits[:, : blocks.size] / length[blocks]
-        seen = np.where(np.isinf(limits), limits, limits.clip(-_HORIZON, _HORIZON))
+        limits = limits[:, : blocks.size] / primal[blocks]
         i, j = unsettled[in_row], unsettled[blocks]
         program = linprog(
-            (np.append(force, held[inequality]) / pull[blocks])[j].clip(-_HORIZON, _HORIZON),
+            (np.append(reduced, slack_cost[inequality]) / dual[blocks])[j].clip(-_RANGE, _RANGE),
             A_eq=with_slacks[i][:, j],
-            b_eq=(miss / length[in_row])[i],
-            bounds=seen.T[j],
+            b_eq=(violation / primal[in_row])[i],
+            bounds=np.where(np.isinf(limits), limits, limits.clip(-_RANGE, _RANGE)).T[j],
             method="highs-ipm" if j.sum() > _SIMPLEX_SIZE else "highs-ds",
-            options=_OPTIONS | {"maxiter": 1000 + 50 * (b.size + n)},
+            options=_OPTIONS | {"maxiter": _ITERATIONS * (b.size + n)},
         )
+        log.debug("linear program, pass %d: %s", done + 1, program.message)
         if program.status == _UNBOUNDED:
             return None
         if not program.success:
@@ -96,62 +109,62 @@ def _refine(cost: Vector, C: LinearConstraints, units: Balance) -> tuple[Vector,
             raise SubproblemError(f"HiGHS could not solve a linear program: {program.message}")
         step = np.zeros(blocks.size)
         step[j] = program.x
-        moved = (z + length[in_column] * step[:n]).clip(C.lower, C.upper)
+        # An unknown that reached a bound is put exactly on it, which the sum might miss.
+        moved = (z + primal[in_column] * step[:n]).clip(C.lower, C.upper)
         z = np.select(list((step == limits)[:, :n]), [C.lower, C.upper], moved)
-        prices[i] -= pull[in_row[i]] * program.eqlin.marginals
-    return z, prices
+        y[i] -= dual[in_row[i]] * program.eqlin.marginals
+    return z, y
 
 
 def _beyond_rounding(values: Vector, terms: Vector | float, largest: Vector) -> Vector:
-    return np.where(np.abs(values) > _OWN * terms + _INHERITED * largest, values, 0.0)
+    return np.where(np.abs(values) > _OWN_ROUNDING * terms + _BLOCK_ROUNDING * largest, values, 0.0)
 
 
-def _start(cost: Vector, C: LinearConstraints, units: Balance, A: Any) -> tuple[Vector, Vector]:
-    """z and the prices, which are right already in blocks of at most one row, such as a simplex."""
-    n, zeros, counts = cost.size, np.zeros(C.b.size), units.largest().astype(int)
-    np.add.at(counts, units.row_blocks, 1)
-    z, prices = np.zeros(n).clip(C.lower, C.upper), np.zeros(A.shape[0])
+def _solve_simple_blocks(
+    cost: Vector, C: LinearConstraints, units: Balance, with_slacks: Any
+) -> tuple[Vector, Vector]:
+    """A start that is optimal already in each block of at most one row, such as a simplex.
+
+    These take one sort, where HiGHS would be slow on a long row or on very many blocks.
+    """
+    n, A, zeros = cost.size, with_slacks, np.zeros(C.b.size)
+    counts = np.bincount(units.row_blocks, minlength=n + A.shape[0])
+    z, y = np.zeros(n).clip(C.lower, C.upper), np.zeros(A.shape[0])
     alone = (counts[units.column_blocks] == 0) & (cost != 0)
     z = np.where(alone, np.where(cost > 0, C.lower, C.upper), z)
     single = np.flatnonzero((counts[units.row_blocks] == 1) & (np.diff(A.indptr) > 0))
     if single.size:
-        padded = (
-            np.append(cost, zeros),
-            np.append(C.lower, zeros),
-            np.append(C.upper, zeros + np.inf),
-        )
+        padded = map(np.append, (cost, C.lower, C.upper), (zeros, zeros, zeros + np.inf))
         filled, found = _fill_knapsacks(A[single], C.limits()[single], *padded)
         solved = single[np.isfinite(found)]
-        prices[solved] = found[np.isfinite(found)]
+        y[solved] = found[np.isfinite(found)]
         z = np.where(np.isin(units.column_blocks, units.row_blocks[solved]), filled[:n], z)
-    return z, prices
+    return z, y
 
 
 def _fill_knapsacks(
     A: Any, b: Vector, cost: Vector, lower: Vector, upper: Vector
 ) -> tuple[Vector, Vector]:
-    """z and the prices for rows Az = b that share no unknown. A row's price is NaN on failure.
+    """z and the multipliers for rows Az = b that share no unknown. NaN marks a row that failed.
 
-    As its price rises, a row's unknowns change ends one by one. Bisection finds the one at which
-    the row holds.
+    Each is a continuous knapsack problem (Dantzig, 1957). As its multiplier rises, its unknowns
+    pass one by one from one bound to the other. Bisection finds the one at which the row holds.
     """
     row = np.repeat(np.arange(b.size), np.diff(A.indptr))
-    turns = -cost[A.indices] / A.data
-    order = np.lexsort((turns, row))
-    j, a, turns, places = A.indices[order], A.data[order], turns[order], np.arange(row.size)
+    breakpoints = -cost[A.indices] / A.data
+    order, places = np.lexsort((breakpoints, row)), np.arange(row.size)
+    j, a, breakpoints = A.indices[order], A.data[order], breakpoints[order]
     before, after = np.where(a > 0, upper[j], lower[j]), np.where(a > 0, lower[j], upper[j])
     first, last = A.indptr[:-1], A.indptr[1:] - 1
     with np.errstate(invalid="ignore"):
         while (first < last).any():
             middle = (first + last) // 2
             over = np.bincount(row, a * np.where(places <= middle[row], after, before)) > b
-            first, last = (
-                np.where(over, middle + 1, first).clip(max=last),
-                np.where(over, last, middle),
-            )
+            first = np.where(over, middle + 1, first).clip(max=last)
+            last = np.where(over, last, middle)
         ends = np.where(places < first[row], after, before)
         ends[first] = 0
         ends[first] = (b - np.bincount(row, a * ends, b.size)) / a[first]
     z = np.zeros(cost.size)
     z[j] = ends
-    return z.clip(lower, upper), np.where(np.isfinite(ends[first]), turns[first], np.nan)
+    return z.clip(lower, upper), np.where(np.isfinite(ends[first]), breakpoints[first], np.nan)

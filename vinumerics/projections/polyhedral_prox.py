@@ -9,10 +9,19 @@ from ..arrays import EPS, Matrix, Prox, Vector, norm, stacked
 from ..constraints import LinearConstraints, assemble
 from .qp import QuadraticProgram
 
+# The height in an epigraph is measured in this many times the steepest slope. Each projection then
+# cuts the error of the prox by the square of this.
+_HEIGHT_UNIT = 10
+# That many projections gain 24 digits, which reaches rounding even from a poor first height.
+_MOST_PROJECTIONS = 12
+
 
 def l1_prox(C: LinearConstraints, weight: Vector, center: Vector) -> Prox:
-    # Write x = center + p − q with p, q ≥ 0. At the optimum ⟨p, q⟩ = 0, so ‖p‖² + ‖q‖² may
-    # replace ‖p − q‖², which makes the prox a projection.
+    """For Σ weight·|x − center|, as a projection in twice as many unknowns.
+
+    Write x = center + p − q with p, q ≥ 0. At the optimum ⟨p, q⟩ = 0, so ‖p‖² + ‖q‖² may replace
+    ‖p − q‖².
+    """
     center = np.broadcast_to(center, C.lower.shape)
     lower, upper = C.lower - center, C.upper - center
     split = LinearConstraints(
@@ -49,9 +58,11 @@ def quadratic_prox(C: LinearConstraints, Q: Matrix, c: Vector, top: float) -> Pr
 
 
 def max_affine_prox(C: LinearConstraints, A: Matrix, b: Vector) -> Prox:
-    # With g = unit·t on the epigraph, the prox is the limit of projections of
-    # (x, t − step·unit). This unit makes each one cut the error by a factor of 100.
-    unit = 10 * (np.linalg.norm(A, axis=1).max() or 1.0)
+    """For max(Ax + b), by the proximal point method (Rockafellar, 1976) in the height t.
+
+    With g = unit·t on the epigraph, the prox is the limit of the projections of (x, t − step·unit).
+    """
+    unit = _HEIGHT_UNIT * (np.linalg.norm(A, axis=1).max() or 1.0)
     lifted = LinearConstraints.product([C, assemble(1)])
     pieces = np.column_stack([A, np.full(len(A), -unit)])
     epigraph = replace(lifted, A=stacked([lifted.A, pieces]), b=np.append(C.b, -b))
@@ -59,10 +70,10 @@ def max_affine_prox(C: LinearConstraints, A: Matrix, b: Vector) -> Prox:
 
     def prox(x: Vector, step: float) -> Vector:
         height = np.max(A @ x + b) / unit
-        for _ in range(12):
+        for _ in range(_MOST_PROJECTIONS):
             target = np.append(x, height - step * unit)
             point = program.solve(target)[:-1]
-            # From above the epigraph, t itself would come down by only step·unit each time.
+            # The next height is that of g. Inside the epigraph, t would fall by only step·unit.
             before, height = height, np.max(A @ point + b) / unit
             if abs(height - before) <= EPS * norm(target):
                 break

@@ -1,4 +1,7 @@
-"""Proxes with a ball or a Euclidean norm, which come down to one scalar equation."""
+"""Proxes with a ball or a Euclidean norm, which come down to one scalar equation.
+
+It is solved by Brent's (1973) method, and each trial costs one call of a simpler prox.
+"""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -6,8 +9,13 @@ from typing import Protocol
 import numpy as np
 from scipy.optimize import brentq
 
-from ..arrays import EPS, Prox, Vector, VectorMap, norm
+from ..arrays import EPS, TINY, Prox, Vector, VectorMap, norm
 from ..errors import EmptySetError
+
+# A set that misses the ball by no more than this share of the radius touches it, up to rounding.
+_TOUCHING = 1e-9
+# SciPy's limit of 100 trials is too few to bisect down to a root near 0.
+_MOST_TRIALS = 500
 
 
 class Round(Protocol):
@@ -18,27 +26,28 @@ class Round(Protocol):
 def within_ball(ball: Round, prox: Prox) -> Prox:
     """Add a ball to the set of a prox.
 
-    The ball's multiplier μ only pulls x towards the centre and shortens the step, both by the
+    The ball's multiplier μ only moves x towards the centre and shortens the step, both by the
     factor s = 1/(1 + μ), so one scalar equation finds it.
     """
 
     def constrained(x: Vector, step: float) -> Vector:
-        def pulled(s: float) -> Vector:
+        def point(s: float) -> Vector:
             return prox(ball.center + s * (x - ball.center), s * step)
 
         def overshoot(s: float) -> float:
-            return norm(pulled(s) - ball.center) - ball.radius
+            return norm(point(s) - ball.center) - ball.radius
 
-        free = pulled(1.0)
+        free = point(1.0)
         if not norm(free - ball.center) > ball.radius:
             return free
         if (nearest := overshoot(0.0)) >= 0:
-            if nearest > 1e-9 * ball.radius:
+            if nearest > _TOUCHING * ball.radius:
                 raise EmptySetError("the intersection is empty: the ball misses the other sets")
-            return pulled(0.0)
+            return point(0.0)
+        # A warm-started prox may round differently this time, and the root needs a bracket.
         if overshoot(1.0) <= 0:
             return free
-        return pulled(_root(overshoot, 0.0, 1.0))
+        return point(_root(overshoot, 0.0, 1.0))
 
     return constrained
 
@@ -65,4 +74,5 @@ def norm_prox(project: VectorMap, weight: float) -> Prox:
 
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float:
-    return brentq(function, low, high, xtol=1e-300, rtol=4 * EPS, maxiter=500)
+    """The root, to the tightest relative tolerance that SciPy accepts."""
+    return brentq(function, low, high, xtol=TINY, rtol=4 * EPS, maxiter=_MOST_TRIALS)

@@ -1,5 +1,11 @@
-"""The prox of a sum whose terms offer nothing but their own proxes."""
+"""The prox of a sum whose terms offer nothing but their own proxes.
 
+The method is Douglas–Rachford splitting (Lions and Mercier, 1979) on one copy of the point for each
+term, with Anderson's (1965) acceleration. It runs in rounds. Between rounds, the penalty that ties
+the copies together is adjusted to balance the primal and dual residuals (He, Yang and Wang, 2000).
+"""
+
+import logging
 import math
 from collections.abc import Sequence
 
@@ -10,26 +16,44 @@ from ..errors import SubproblemError
 from ..linalg.mixing import Mixer
 from ..pulse import pulse
 
-# Errors are relative to the point. It aims for rounding, and accepts what cvxpy's proxes give.
-_AIM, _ACCEPTED = 1e-15, 1e-10
+log = logging.getLogger("vinumerics")
+
+# The relative error that is aimed for, which is rounding.
+_AIM = 1e-15
+# The relative error that is accepted, since a term's prox by cvxpy is no more accurate.
+_ACCEPTED = 1e-10
+# The steps in a round. A new penalty discards the acceleration's history, so it must be rare.
 _ROUND_STEPS = 50
+# The number of earlier steps that the acceleration combines.
 _MEMORY = 20
+# A plain step never lengthens the residual, so an accelerated one must cut it to this share.
+_DECREASE = 0.999
+# The method gives up after this many rounds that fail to halve the error, or after one such round
+# if the error is acceptable.
+_PATIENCE = 100
+# The penalty changes by at most this factor in a round, since the residuals are only a rough guide.
+_PENALTY_CHANGE = 10
+# The penalty stays in this range. Sets that barely meet need a large one.
+_PENALTIES = (1e-2, 1e12)
+# The last call's subgradients are discarded if they exceed the point by this factor, since their
+# rounding would swamp it.
 _MOST_CARRIED = 100
-# Rounds that fail to halve the error, before an acceptable run and an unacceptable one end.
-_PATIENCE_NEAR, _PATIENCE_FAR = 1, 100
+# A projection that is this many times shorter than x is projected again, since its error is
+# relative to x.
+_MUCH_SHORTER = 1e3
 
 
 class SplitProx:
-    """argmin of step·Σfᵢ + ½‖· − x‖², by Douglas–Rachford splitting with Anderson mixing.
+    """argmin of step·Σfᵢ + ½‖· − x‖².
 
     Each term has a copy yᵢ of the answer, and a subgradient pᵢ of step·fᵢ there. They are optimal
     when the copies agree and x − y = Σpᵢ, and that is the test for stopping. The answer is the
-    first term's copy. Each call starts from the subgradients of the last.
+    first term's copy. Each call starts from the last one's subgradients, its `duals`.
     """
 
     def __init__(self, n: int, terms: Sequence[Prox]) -> None:
         self._terms = terms
-        self._forces = np.zeros((len(terms), n))
+        self._duals = np.zeros((len(terms), n))
 
     def __call__(self, x: Vector, step: float = 1.0) -> Vector:
         if not math.isfinite(norm(x)):
@@ -37,31 +61,31 @@ class SplitProx:
         alone = np.array([prox(x.copy(), step) for prox in self._terms])
         if (alone == x).all():
             return alone[0]
-        # Rounding is relative to this, and would be to the old subgradients if they were larger.
         size = max(norm(x), *map(norm, alone)) or 1.0
-        stale = norm(self._forces.ravel()) > _MOST_CARRIED * size
-        forces, stiffness = 0 * self._forces if stale else self._forces, 1.0
-        y = answer = x - forces.sum(axis=0)
+        stale = norm(self._duals.ravel()) > _MOST_CARRIED * size
+        duals, penalty = 0 * self._duals if stale else self._duals, 1.0
+        y = answer = x - duals.sum(axis=0)
         least = milestone = math.inf
         idle = 0
-        while least > _AIM and idle < (_PATIENCE_NEAR if least <= _ACCEPTED else _PATIENCE_FAR):
+        while least > _AIM and idle < (1 if least <= _ACCEPTED else _PATIENCE):
             pulse()
-            copies, forces = self._round(x, step, y + forces / stiffness, stiffness)
+            copies, duals = self._round(x, step, y + duals / penalty, penalty)
             y = copies.mean(axis=0)
-            apart, unbalanced = norm((copies - y).ravel()), norm(x - y - forces.sum(axis=0))
-            # A distant x excuses no more disagreement than its own rounding.
+            primal, dual = norm((copies - y).ravel()), norm(x - y - duals.sum(axis=0))
+            # The copies must agree relative to the answer, up to the rounding in a distant x.
             near, whole = norm(y) + _AIM / _ACCEPTED * size, norm(y) + size
-            error = max(apart / near, unbalanced / whole)
+            error = max(primal / near, dual / whole)
             if error < least:
-                least, answer, self._forces = error, copies[0], forces
+                least, answer, self._duals = error, copies[0], duals
             milestone, idle = (least, 0) if least < milestone / 2 else (milestone, idle + 1)
-            # A stiffer coupling draws the copies together, and a softer one lets them slide.
-            if apart:
-                wanted = math.sqrt(stiffness * apart / unbalanced) if unbalanced else math.inf
-                stiffness *= min(max(wanted, 0.1), 10)
-                stiffness = min(max(stiffness, 1e-2), 1e12)
+            # A larger penalty lowers the primal residual, and a smaller one the dual residual.
+            if primal:
+                wanted = math.sqrt(penalty * primal / dual) if dual else math.inf
+                penalty *= min(max(wanted, 1 / _PENALTY_CHANGE), _PENALTY_CHANGE)
+                penalty = min(max(penalty, _PENALTIES[0]), _PENALTIES[1])
+        log.debug("prox by splitting: error %.1e, at the penalty %.1e", least, penalty)
         if least > _ACCEPTED:
-            self._forces = np.zeros_like(forces)
+            self._duals = np.zeros_like(duals)
             raise SubproblemError(
                 "a projection by splitting did not settle: the sets may only touch, or have no "
                 "point in common. A set or function that defines as_cvxpy needs no splitting"
@@ -71,36 +95,34 @@ class SplitProx:
     def project(self, x: Vector) -> Vector:
         """The answer, when every term is a projection."""
         point = self(x)
-        # The error is relative to x, which is too coarse for a much smaller answer.
-        if norm(x) > 1e3 * norm(point):
-            forces, self._forces = self._forces, np.zeros_like(self._forces)
-            point, self._forces = self(point), forces
+        if norm(x) > _MUCH_SHORTER * norm(point):
+            duals, self._duals = self._duals, np.zeros_like(self._duals)
+            point, self._duals = self(point), duals
         return point
 
     def _round(
-        self, x: Vector, step: float, inputs: Matrix, stiffness: float
+        self, x: Vector, step: float, inputs: Matrix, penalty: float
     ) -> tuple[Matrix, Matrix]:
-        """Some steps at one stiffness, and the copies and subgradients that they end with."""
+        """Some steps at one penalty, and the copies and subgradients that they end with."""
 
         def advance(inputs: Matrix) -> tuple[Matrix, Matrix]:
             pairs = zip(self._terms, inputs, strict=True)
-            copies = np.array([prox(row, step / stiffness) for prox, row in pairs])
+            copies = np.array([prox(row, step / penalty) for prox, row in pairs])
             mirrored = (2 * copies - inputs).sum(axis=0)
-            return copies, (x + stiffness * mirrored) / (1 + stiffness * len(copies)) - copies
+            return copies, (x + penalty * mirrored) / (1 + penalty * len(copies)) - copies
 
         mixer = Mixer(inputs.size, min(inputs.size, _MEMORY))
         copies, move = advance(inputs)
         for _ in range(_ROUND_STEPS):
             length = norm(move.ravel())
-            if stiffness * length <= _AIM * norm(x) and length <= _AIM * norm(copies[0]):
+            if penalty * length <= _AIM * norm(x) and length <= _AIM * norm(copies[0]):
                 break
             plain = inputs + move
             if (mixed := mixer.extrapolate(plain.ravel(), move.ravel())) is not None:
                 inputs = mixed.reshape(plain.shape)
                 copies, move = advance(inputs)
-                # A plain step never lengthens the move, so a mixed one is held to that too.
-                if norm(move.ravel()) < 0.999 * length:
+                if norm(move.ravel()) < _DECREASE * length:
                     continue
             inputs = plain
             copies, move = advance(inputs)
-        return copies, stiffness * (inputs - copies)
+        return copies, penalty * (inputs - copies)

@@ -1,6 +1,6 @@
 """The one type for a change of units."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +25,13 @@ class Scaling:
         self.columns = _nearest_power_of_two(columns)
         self.rows = 1 / self.columns if rows is None else _nearest_power_of_two(rows)
 
+    @classmethod
+    def unrounded(cls, columns: Vector, rows: Vector) -> Self:
+        """Units just as given, where their exact values matter, as those of a norm's weights do."""
+        scaling = cls.__new__(cls)
+        scaling.columns, scaling.rows = columns, rows
+        return scaling
+
     def apply(self, x: Vector) -> Vector:
         """A point, a step or a bound, in these units."""
         return x / self.columns
@@ -35,6 +42,14 @@ class Scaling:
     def apply_to_rows(self, u: Vector) -> Vector:
         """A value of F, or a right-hand side, in these units."""
         return u / self.rows
+
+    def apply_to_gradient(self, c: Vector) -> Vector:
+        """The coefficients of a linear objective, in these units. Its value does not change."""
+        return c * self.columns
+
+    def undo_multipliers(self, y: Vector) -> Vector:
+        """The multipliers of the given rows, from those of the scaled rows."""
+        return y / self.rows
 
     def apply_to_matrix(self, M: Any) -> Any:
         """A new matrix, which is sparse if M is."""

@@ -26,7 +26,7 @@ class Rows(sets.ConvexSet):
         return self.linear
 
 
-def prices_at(x, u, C, g=None):
+def multipliers_at(x, u, C, g=None):
     x, u = np.array(x, float), np.array(u, float)
     return replace(TEMPLATE, x=x, u=u, _constraints=(C, g), _prices=None).multipliers
 
@@ -87,7 +87,9 @@ def planted_error(seed, kind, error, *, rows=True, dependent=False, n=12):
     C = Rows(n, lower=lower / D, upper=upper / D, **(parts if rows else {}))
     off = error * rng.uniform(-1, 1, n) * (np.abs(x) + (x == 0) * (seed % 3 > 0))
     rough = np.clip(x + off, lower, upper)
-    found = prices_at(rough / D, c * D * (u + rng.standard_normal((n, n)) @ (rough - x) / 3), C, g)
+    found = multipliers_at(
+        rough / D, c * D * (u + rng.standard_normal((n, n)) @ (rough - x) / 3), C, g
+    )
     assert min(found.inequality.min(initial=0), found.lower.min(), found.upper.min()) >= 0
     misses = [found.lower / (c * D) - low, found.upper / (c * D) - high]
     if rows:
@@ -119,11 +121,11 @@ def test_the_price_of_a_large_quota_with_g():
     assert_allclose(found.inequality, 13 / 6)
 
 
-def test_a_box_with_a_unit_for_each_force_and_variable():
+def test_a_box_with_a_unit_for_each_equation_and_variable():
     rng = np.random.default_rng(0)
     D, c = 10 ** rng.uniform(-9, 9, 5), 10 ** rng.uniform(-12, 12, 5)
     C = sets.Box(D * [0, 0, 1, -1, 2], D * [np.inf, 1, 2, 1, 2])
-    found = prices_at(D * [1e-9, 0.5, 2 - 1e-8, 0, 2], c * [3, 1e-9, -2, -1e-9, 1], C)
+    found = multipliers_at(D * [1e-9, 0.5, 2 - 1e-8, 0, 2], c * [3, 1e-9, -2, -1e-9, 1], C)
     assert_allclose(found.lower / c, [3, 0, 0, 0, 1])
     assert_allclose(found.upper / c, [0, 0, 2, 0, 0])
 
@@ -135,7 +137,7 @@ def test_linear_programs_against_highs(seed):
     known = linprog(cost, A, np.ones(20), bounds=(0, 2))
     c, D, R = 10 ** rng.uniform(-12, 12), *(10 ** rng.uniform(-9, 9, k) for k in (30, 20))
     C = Rows(30, A=R[:, None] * A * D, b=R, lower=0, upper=2 / D)
-    found = prices_at(known.x / D * (1 - 1e-8 * rng.random(30)), c * D * cost, C)
+    found = multipliers_at(known.x / D * (1 - 1e-8 * rng.random(30)), c * D * cost, C)
     assert_allclose(found.inequality * R / c, -known.ineqlin.marginals, rtol=1e-6)
     assert_allclose(found.lower / (c * D), known.lower.marginals, rtol=1e-6, atol=1e-12)
     assert_allclose(found.upper / (c * D), -known.upper.marginals, rtol=1e-6, atol=1e-12)
@@ -154,26 +156,63 @@ def test_smooth_atoms_in_any_units(R):
         (lambda y: -cp.geo_mean(y), -(0.03 ** (1 / 3)) / (3 * shares)),
     ]
     for g, slope in cases:
-        found = prices_at(R * shares, -slope - 2, sets.Simplex(R), functions.Convex(g))
+        found = multipliers_at(R * shares, -slope - 2, sets.Simplex(R), functions.Convex(g))
         assert_allclose(found.equality, 2, rtol=1e-6)
 
 
 @pytest.mark.parametrize("x", [[0, 0], [1e-10, 3e-10]])
 def test_at_the_origin_where_x_gives_no_scale(x):
     cone = Rows(2, A=[[1, -1]], b=[0])
-    assert_allclose(prices_at(x, [-1e-12, 1e-12], cone).inequality, 1e-12)
-    assert_allclose(prices_at(x, [-0.5, 3], sets.Box(0), functions.EuclideanNorm()).lower, [0, 3])
-    assert_allclose(prices_at(x, [-0.5, 3], sets.Box(0), functions.L1()).lower, [0, 2])
+    assert_allclose(multipliers_at(x, [-1e-12, 1e-12], cone).inequality, 1e-12)
+    assert_allclose(
+        multipliers_at(x, [-0.5, 3], sets.Box(0), functions.EuclideanNorm()).lower, [0, 3]
+    )
+    assert_allclose(multipliers_at(x, [-0.5, 3], sets.Box(0), functions.L1()).lower, [0, 2])
 
 
 def test_a_limit_that_is_rounding_binds():
     C = Rows(3, A=[[1, -1, 0]], b=[1e-17], A_eq=[[1, 1, 1]], b_eq=[1])
-    assert_allclose(prices_at([0, 0, 1], [-3, 1, -1], C).inequality, 2)
+    assert_allclose(multipliers_at([0, 0, 1], [-3, 1, -1], C).inequality, 2)
 
 
-def test_tiny_shares_with_wrong_forces_do_not_set_the_price():
+def test_tiny_shares_with_wrong_values_of_F_do_not_set_the_multiplier():
     x = np.append([0.6, 0.4], np.full(100, 1e-9))
-    assert_allclose(prices_at(x, np.append([2, 2], np.full(100, -5)), sets.Simplex()).equality, -2)
+    assert_allclose(
+        multipliers_at(x, np.append([2, 2], np.full(100, -5)), sets.Simplex()).equality, -2
+    )
+
+
+def test_a_slack_row_takes_no_multiplier_from_an_error_in_F():
+    C = Rows(2, A=[[1, 1], [1.01, 0.99]], b=[2, 2.01])
+    found = multipliers_at([1, 1], [-1 - 1e-5, -1 + 1e-5], C).inequality
+    # The second row would take 1e-3, and the first must get that back.
+    assert_allclose(found, [1, 0], rtol=2e-5, atol=0)
+
+
+@pytest.mark.parametrize("bound", [0.99, 0])
+def test_a_slack_bound_takes_no_multiplier_from_an_error_in_F(bound):
+    C = Rows(2, A=[[1, -1]], b=[0], lower=bound)
+    for error in ([1e-9, 0], [0, 1e-9]):
+        assert not multipliers_at([1, 1], np.add([-1, 1], error), C).lower.any()
+
+
+def test_a_bound_at_zero_keeps_its_multiplier_when_the_error_is_a_typical_share():
+    x, u = np.append(0.7, np.full(100, 0.003)), np.append(2, np.full(100, 5))
+    assert_allclose(multipliers_at(x, u, sets.Simplex()).lower[1:], 3)
+
+
+def test_the_origin_when_F_just_overcomes_a_norm():
+    u = -np.array([1, -2]) - np.array([2, 1]) / 5**0.5 * (1 + 1e-12)
+    found = multipliers_at([0, 0], u, Rows(2, A=[[1, -2]], b=[0]), functions.EuclideanNorm())
+    assert_allclose(found.inequality, 1)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_the_pieces_of_a_maximum_give_a_unit_to_a_variable_that_is_zero(unit):
+    # x is on the kink up to 1e-8, and only the second variable tells how the pieces mix.
+    g = functions.MaxAffine([[1, 1 / unit], [3, -1 / unit]], [0, -2 - 1e-8])
+    found = multipliers_at([1, 0], [1, 0], Rows(2, lower=[1, -np.inf]), g)
+    assert_allclose(found.lower, [3, 0])
 
 
 @pytest.mark.parametrize("g", [None, functions.L1(0.3, 0.1), functions.EuclideanNorm(0.5)])
@@ -196,6 +235,6 @@ def test_large_simplices(size, kind):
     g, slope = planted_g(kind, rng, x, 1e-12, np.full(n, 1e-9))
     u = 1e-21 * (lower - slope - np.repeat(price, size) + 1e-8 * rng.standard_normal(n))
     C = sets.Simplex(1e9) if size == n else sets.Simplices([size] * (n // size), 1e9)
-    found = prices_at(1e9 * x, u, C, g)
+    found = multipliers_at(1e9 * x, u, C, g)
     assert_allclose(1e21 * found.equality, price, rtol=1e-6)
     assert_allclose(1e21 * found.lower[:-1], lower[:-1], atol=1e-6)

@@ -1,0 +1,93 @@
+"""The least-squares fit of units to the logarithms of a matrix's entries (Curtis and Reid, 1972).
+
+A change of units multiplies each row and column by a number, and so adds a number to their
+logarithms. The fit finds the exponents r and c that minimise Σ (log₂|Aᵢⱼ| + cⱼ − rᵢ)² over the
+nonzero entries, which undoes any such change.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Vector, or_one
+
+#: Files write numbers from here on to mean infinity, so these say nothing about units.
+HUGE = 1e19
+# A hint has this weight, where an entry has 1. A bound or a start may be arbitrary, so it should
+# decide only what the entries leave open.
+_HINT_WEIGHT = 0.01
+# The sweeps end when no exponent moves by this much, since exponents are rounded to integers.
+_SETTLED = 0.2
+# They also end after this many, since they converge slowly on a long chain of rows.
+_MOST_SWEEPS = 40
+
+
+class Exponents(NamedTuple):
+    """The binary logarithms of the units of the rows and of the columns."""
+
+    rows: Vector
+    columns: Vector
+
+
+class Entries:
+    """The nonzero entries of nonnegative matrices that are stacked one under another.
+
+    Entry k lies at (rows[k], columns[k]), and has the binary logarithm logs[k].
+    """
+
+    def __init__(self, *matrices: Any) -> None:
+        parts, offset = [], 0
+        for matrix in matrices:
+            if sparse.issparse(matrix):
+                stored = matrix.tocsr().tocoo()
+                kept = stored.data > 0
+                rows, columns, values = stored.row[kept], stored.col[kept], stored.data[kept]
+            else:
+                rows, columns = matrix.nonzero()
+                values = matrix[rows, columns]
+            parts.append((rows.astype(np.intp) + offset, columns.astype(np.intp), np.log2(values)))
+            offset += matrix.shape[0]
+        self.rows, self.columns, self.logs = map(np.concatenate, zip(*parts, strict=True))
+
+    def fit(self, start: Vector, sums: Vector, hints: Vector) -> Exponents:
+        """The fit, by solving for the rows and the columns in turn from the columns' `start`.
+
+        The entries leave a common factor open, and two kinds of data settle it. `sums` has the
+        size of each row's terms together, which weighs as much as all that row's entries. Each row
+        of `hints` has a rough size for every column. In both, 0 means unknown. A column of which
+        nothing is known gets the median exponent.
+        """
+        (rows, columns, logs), m, n = (self.rows, self.columns, self.logs), sums.size, start.size
+        has_sum, has_hint = ((sizes > 0) & (sizes < HUGE) for sizes in (sums, hints))
+        counts = np.bincount(rows, minlength=m)
+        sum_weights = has_sum * np.maximum(counts, 1)
+        row_totals = np.bincount(rows, logs, m) + sum_weights * np.log2(np.where(has_sum, sums, 1))
+        column_totals = _HINT_WEIGHT * np.log2(np.where(has_hint, hints, 1)).sum(axis=0)
+        column_totals -= np.bincount(columns, logs, n)
+        column_weights = np.bincount(columns, minlength=n) + _HINT_WEIGHT * has_hint.sum(axis=0)
+        known = column_weights > 0
+        row_weights, column_weights = or_one(counts + sum_weights), or_one(column_weights)
+        pattern = sparse.csr_array(
+            (np.ones(rows.size), columns, np.append(0, counts.cumsum())), (m, n)
+        )
+        transposed, c = pattern.T, start
+        for _ in range(_MOST_SWEEPS):
+            r = (row_totals + pattern @ c) / row_weights
+            before, c = c, (column_totals + transposed @ r) / column_weights
+            if np.abs(c - before).max() < _SETTLED:
+                break
+        return Exponents(r, np.where(known, c, np.median(c[known]) if known.any() else 0.0))
+
+    def misfit(self, units: Exponents) -> float:
+        """How uneven the matrix is in these units, in binary orders of magnitude.
+
+        That is the range of the rows' mean logarithms, or of the columns' if it is wider.
+        """
+        scaled = self.logs + units.columns[self.columns] - units.rows[self.rows]
+        return float(max(np.ptp(means(side, scaled)) for side in (self.rows, self.columns)))
+
+
+def means(groups: Vector, values: Vector, count: int = 1) -> Vector:
+    """The mean of the values in each of at least `count` numbered groups, or 0 if it is empty."""
+    return np.bincount(groups, values, count) / or_one(np.bincount(groups, minlength=count))
