@@ -1,4 +1,7 @@
-"""daqp: dense quadratic programs, and their like with a matrix that is not symmetric."""
+"""Dense quadratic programs, and affine problems with an unsymmetric matrix, by the library daqp.
+
+It is the dual active-set method of Arnström, Bemporad and Axehill (2022).
+"""
 
 import math
 from copy import copy
@@ -11,47 +14,64 @@ from scipy import sparse
 from .. import memory
 from ..arrays import Matrix, Vector
 from ..constraints import LinearConstraints
+from ..linalg.factors import BYTES_PER_DENSE_ENTRY
 from ..pulse import pulse
 
-# daqp's codes, and the number that it reads as infinity.
-_EQUALITY, _UNBOUNDED, _OUT_OF_STEPS = 5, 1e30, -4
-# It works on n × n arrays, which must be small or no larger than the rows that were given.
-_SPARSE_VARIABLES, _DENSE_VARIABLES, _MOST_ENTRIES = 60, 500, 1e6
-# The multiplications between two looks at the clock.
-_STRETCH = 5e8
+# daqp's codes for an equality and for running out of steps, and its number for infinity.
+_EQUALITY = 5
+_OUT_OF_STEPS = -4
+_UNBOUNDED = 1e30
+#: daqp works on n × n arrays. With dense rows, those are cheap up to this many variables.
+DENSE_VARIABLES = 500
+# Beyond that, there may be this many variables for each row: the arrays are then not much larger
+# than the rows that were given.
+_VARIABLES_PER_ROW = 10
+# Sparse rows are made dense only up to this many variables and entries, where that is the faster.
+_SPARSE_VARIABLES = 60
+_SPARSE_ENTRIES = 1e6
+# daqp cannot be interrupted, so it runs in stretches of about this many multiplications, and the
+# clock is read between them.
+_STRETCH_WORK = 5e8
+# The unit of length is kept while the data stay within these multiples of it, since a change means
+# passing all the bounds again.
+_MIN_SIZE, _MAX_SIZE = 1 / 16, 4
 
 
 def suits_daqp(C: LinearConstraints) -> bool:
     n, m = C.lower.size, C.b.size + C.b_eq.size
     if C.is_sparse:
-        return n <= _SPARSE_VARIABLES and n * m <= _MOST_ENTRIES
-    return n <= max(_DENSE_VARIABLES, 10 * m)
+        return n <= _SPARSE_VARIABLES and n * m <= _SPARSE_ENTRIES
+    return n <= max(DENSE_VARIABLES, _VARIABLES_PER_ROW * m)
 
 
 class ActiveSetProgram:
     """min ½ zᵀHz − ⟨v, z⟩ under fixed linear constraints, each v starting from the last.
 
-    daqp's tolerances are absolute, so rows are normalised and each v is scaled to about one.
+    daqp's tolerances are absolute, so the rows get unit length and each v is scaled to about 1.
     """
 
     def __init__(self, C: LinearConstraints, hessian: Matrix | None) -> None:
         n, upper = C.lower.size, C.limits()
         # daqp does not check that it got the memory it asked for.
-        memory.require(8.0 * n * (5 * n + 4 * upper.size), f"a dense projection in {n:,} variables")
+        needed = BYTES_PER_DENSE_ENTRY * n * (n + upper.size)
+        memory.require(needed, f"a dense projection in {n:,} variables")
         self._C, self._hessian = C, np.eye(n) if hessian is None else hessian
         rows = C.rows().toarray() if sparse.issparse(C.rows()) else C.rows()
         lower = np.concatenate([np.full(C.b.size, -np.inf), C.b_eq])
         lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
         kept = lengths > 0
-        self._hopeless = (upper[~kept] < 0).any() or (lower[~kept] > 0).any()
+        # A row of zeros is dropped, unless its limit makes the set empty.
+        self._empty = (upper[~kept] < 0).any() or (lower[~kept] > 0).any()
         self._rows = rows[kept] / lengths[kept, None]
         self._upper = np.concatenate([C.upper, upper[kept] / lengths[kept]])
         self._lower = np.concatenate([C.lower, lower[kept] / lengths[kept]])
         self._bounded = bool(np.isfinite([C.lower, C.upper]).any())
         # No point of the set is closer to the origin than this.
         self._offset = max(0.0, self._lower.max(), -self._upper.min())
+        # An active-set method that takes more steps than this is cycling.
         most_steps = 1000 + 20 * self._upper.size
-        self._steps = int(min(most_steps, 20 + _STRETCH / (n * self._upper.size)))
+        # A stretch has at least 20 steps, so that it gets somewhere however large the problem.
+        self._steps = int(min(most_steps, 20 + _STRETCH_WORK / (n * self._upper.size)))
         self._stretches = math.ceil(most_steps / self._steps)
         self._model: daqp.Model | None = None
         #: The size to which the error of the latest solve is relative.
@@ -67,18 +87,20 @@ class ActiveSetProgram:
         """The minimiser for a v of this length, or None if daqp gives up."""
         size = max(length, self._offset)
         if self._model is not None:
-            if self.scale / 16 <= size <= self.scale * 4:
+            if _MIN_SIZE * self.scale <= size <= _MAX_SIZE * self.scale:
                 self._model.update(f=v / -self.scale)
             else:
                 upper, lower = self._rescale(size)
                 self._model.update(f=v / -self.scale, bupper=upper, blower=lower)
             if (z := self._run(self._model)) is not None:
                 return z
+        # There is no warm start, or daqp failed from it.
         upper, lower = self._rescale(size)
         model = daqp.Model()
+        # The data are about 1, so a constraint may be violated only by some dozens of roundings.
         model.settings = {"primal_tol": 1e-14, "iter_limit": self._steps}
         data = self._hessian, v / -self.scale, self._rows, upper, lower, _sense(upper, lower)
-        return None if self._hopeless or model.setup(*data)[0] < 0 else self._run(model)
+        return None if self._empty or model.setup(*data)[0] < 0 else self._run(model)
 
     def _run(self, model: daqp.Model) -> Vector | None:
         self._model = None
@@ -92,9 +114,9 @@ class ActiveSetProgram:
         self._model, z = model, z * self.scale
         if not self._bounded:
             return z
-        # A variable that a bound holds lands on it exactly.
-        held = info["lam"][: z.size]
-        np.putmask(z, held, np.copysign(np.inf, held))
+        # A variable whose bound has a multiplier lands on it exactly.
+        multipliers = info["lam"][: z.size]
+        np.putmask(z, multipliers, np.copysign(np.inf, multipliers))
         return np.minimum(np.maximum(z, self._C.lower), self._C.upper)
 
     def _rescale(self, size: float) -> tuple[Vector, Vector]:

@@ -1,1 +1,4 @@
-"""Affine problems on a polyhedron, as linear complementarity problems on a box."""
+"""Affine problems on a polyhedron, as linear complementarity problems on a box.
+
+Start with `strategies`, which lists the methods in the order in which they are tried.
+"""

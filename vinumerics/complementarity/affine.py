@@ -1,4 +1,8 @@
-"""An affine problem on a polyhedron, solved as a `BoxLCP` in x and the multipliers of the rows."""
+"""An affine problem on a polyhedron, brought to a `BoxLCP`, and the check on what comes back.
+
+With the rows R of C, their limits b and their multipliers y, the optimality conditions are a
+problem in w = (x, y) on a box, for the operator (Mx + Rᵀy + q, b − Rx). It is monotone if M is.
+"""
 
 from typing import Any, NamedTuple
 
@@ -9,28 +13,28 @@ from .. import memory
 from ..arrays import EPS, Vector, norm
 from ..constraints import LinearConstraints
 from ..linalg.compensated import product_plus
-from ..linalg.shifted import PIVOTED_SIZE, PivotedMatrix, ShiftedMatrix
-from ..scaling.ruiz import units
-from .box_lcp import ROUNDING, Answer, BoxLCP, Guess
-from .interior import interior_point
-from .lemke import lemke
-from .polish import only_guess, polish, remainder
-from .symmetric import piqp_guess
+from ..linalg.factors import BYTES_PER_DENSE_ENTRY
+from ..linalg.shifted import ShiftedMatrix
+from ..scaling.ruiz import equilibrate
+from .box_lcp import NEAR_ROUNDING, ROUNDING, Answer, BoxLCP
+from .polish import remainder
 
 #: The backward error up to which an answer that is not exact is still worth having.
 USABLE = 1e-9
-#: A point this many times larger than the data may be in a set by rounding alone.
-FAR = 1e6
-# The memory of the interior-point method, apart from its factors.
-_BYTES_PER_UNKNOWN, _BYTES_PER_ENTRY = 600, 100
-# LAPACK is the faster up to this size, and from this share of nonzero entries.
-_DENSE_SIZE, _DENSE_SHARE = 50, 0.2
-# Multipliers that exceed the data by this factor call for more precision.
+# No residual may exceed this share of the data, however large the answer's own terms are. A
+# problem with no solution has huge points whose backward error is small.
+_MAX_RESIDUAL = 1e-6
+# Where the terms exceed x and q by this factor, large multipliers cancel and take digits of x with
+# them. Those digits are recovered in higher precision.
 _CANCELLATION = 30
-# An exact solution balances the forces to this share of the data, if need be by its remainder.
-_GENUINE = 1e-9
-# Any other must balance them to this share, however large its own terms are.
-_NEARLY = 1e-6
+# A matrix is stored dense up to this size, or above this share of nonzero entries, since LAPACK is
+# then faster than a sparse factorisation.
+_DENSE_SIZE = 50
+_DENSE_SHARE = 0.2
+# The memory of the interior-point method apart from its factors: its vectors, and the copies of a
+# sparse matrix.
+_BYTES_PER_UNKNOWN = 600
+_BYTES_PER_SPARSE_ENTRY = 100
 
 
 class Solution(NamedTuple):
@@ -46,106 +50,73 @@ class Solution(NamedTuple):
 
 
 class AffineProblem:
-    """The force Mx + q over C, for any q. The units are chosen for a `typical` q, if given."""
+    """The operator Mx + q on C, for any q. The units are chosen for a `typical` q, if given."""
 
     def __init__(self, M: Any, C: LinearConstraints, typical: Vector | None = None) -> None:
         n, limits = C.lower.size, C.limits()
-        self._n, self._symmetric, idle = n, _is_symmetric(M), np.isinf(limits)
-        self._limits = np.where(idle, 0.0, limits)
-        K = _bordered(M, C)
+        # A row with no limit is never active, so its multiplier is fixed at 0.
+        unlimited = np.isinf(limits)
+        self.M, self.C, self._limits = M, C, np.where(unlimited, 0.0, limits)
+        K = _kkt_matrix(M, C)
         lower = np.concatenate([C.lower, np.zeros(C.b.size), np.full(C.b_eq.size, -np.inf)])
-        upper = np.concatenate([C.upper, np.where(idle, 0.0, np.inf)])
-        forces = np.append(np.zeros(n) if typical is None else typical, self._limits)
-        d = self.units = units(K, n, forces, np.where(np.isfinite(upper), upper, lower))
-        if sparse.issparse(K):
-            K.data *= np.repeat(d, np.diff(K.indptr)) * d[K.indices]
-        else:
-            K *= d[:, None] * d
-        signs = np.where(np.arange(d.size) < n, 1.0, -1.0) if self._symmetric else None
-        self._matrix, self._lower, self._upper = ShiftedMatrix(K, signs), lower / d, upper / d
+        upper = np.concatenate([C.upper, np.where(unlimited, 0.0, np.inf)])
+        constants = np.append(np.zeros(n) if typical is None else typical, self._limits)
+        self.scaling = equilibrate(K, n, constants, np.where(np.isfinite(upper), upper, lower))
+        signs = np.where(np.arange(lower.size) < n, 1.0, -1.0) if _is_symmetric(M) else None
+        K = self.scaling.apply_to_matrix(K)
+        self._matrix = ShiftedMatrix(K, signs)
+        self._bounds = self.scaling.apply(lower), self.scaling.apply(upper)
 
     def lcp(self, q: Vector) -> BoxLCP:
         """The optimality conditions, in the units in which they are solved."""
-        forces = np.append(q, self._limits) * self.units
-        return BoxLCP(self._matrix, forces, self._lower, self._upper, self._n)
+        constants = self.scaling.apply_to_rows(np.append(q, self._limits))
+        return BoxLCP(self._matrix, constants, *self._bounds, q.size)
 
-    def near(self, q: Vector, start: Solution) -> Solution | None:
-        """A solution at which much the same constraints bind as at `start`."""
-        lcp = self.lcp(q)
-        answer = polish(lcp, lcp.guess(np.append(start.x, start.prices) / self.units))
-        found = self._unscaled(lcp, answer) if answer.exact else None
-        return found if found is not None and found.exact else None
+    def solution(self, lcp: BoxLCP, answer: Answer) -> Solution:
+        """An answer in the caller's units, with an error that its own size does not flatter.
 
-    def monotone(self, q: Vector) -> Solution | None:
-        """By interior points, which need no start and often manage without monotonicity."""
-        lcp = self.lcp(q)
-        best = lcp.judge(lcp.origin()[0])
-        best = best if best.own_error <= ROUNDING else Answer(best.w)
-        if not best.exact and (guess := self._guess(lcp)) is not None:
-            best = polish(lcp, guess)
-        if not best.exact:
-            best = best.or_better(interior_point(lcp))
-        if not best.exact and lcp.q.size <= PIVOTED_SIZE:
-            best = best.or_better(interior_point(lcp._replace(matrix=PivotedMatrix(lcp.matrix.M))))
-        return self._unscaled(lcp, best)
+        A backward error is relative to the terms of Mw + q, so it says little about a w that is
+        far larger than the data. Such a w counts as exact only if it has a `remainder`.
+        """
+        n, (w, error, _) = lcp.variables, answer
+        if error <= USABLE:
+            w, error = self._verified(lcp, w, error)
+        w = self.scaling.undo(w)
+        return Solution(w[:n], w[n:], error)
 
-    def rough(self, q: Vector) -> Vector | None:
-        """For a symmetric M, a point near C, if one can be had quickly."""
-        lcp = self.lcp(q)
-        guess = self._guess(lcp, optimal=False)
-        # Far enough out, rounding hides any contradiction.
-        if guess is None or np.abs(guess.w[: self._n]).max() > FAR * lcp.origin()[1]:
-            return None
-        return (lcp.clip(guess.w) * self.units)[: self._n]
-
-    def pivoted(self, q: Vector) -> Solution | None:
-        """By Lemke's method."""
-        lcp = self.lcp(q)
-        return self._unscaled(lcp, lemke(lcp))
-
-    def _unscaled(self, lcp: BoxLCP, answer: Answer) -> Solution | None:
-        if not answer.error <= USABLE:
-            return None
-        n, d, (w, error, _), size = self._n, self.units, answer, lcp.origin()[1]
-        aim, terms = _GENUINE * size, self._matrix.magnitudes @ np.abs(w)
-        doubtful = EPS * terms.max() > aim / 100
-        blurred = n < w.size and norm((terms / d)[:n]) > _CANCELLATION * (
-            norm((lcp.q / d)[:n]) + norm((w * d)[:n])
+    def _verified(self, lcp: BoxLCP, w: Vector, error: float) -> tuple[Vector, float]:
+        n, units, size = lcp.variables, self.scaling, lcp.origin()[1]
+        aim, terms = USABLE * size, lcp.matrix.magnitudes @ np.abs(w)
+        huge = EPS * terms.max() > aim
+        cancels = n < w.size and norm((terms * units.rows)[:n]) > _CANCELLATION * (
+            norm((lcp.q * units.rows)[:n]) + norm(units.undo(w)[:n])
         )
-        if doubtful or blurred:
+        if huge or cancels:
             if (rest := remainder(lcp, w, aim)) is None:
-                error = USABLE if doubtful else error
+                error = USABLE if huge else error
             elif lcp.judge(w + rest).error <= max(error, ROUNDING):
                 w = lcp.clip(w + rest)
         if error > ROUNDING:
-            force = product_plus(self._matrix.M, w, lcp.q) if doubtful else lcp.force(w)
-            if lcp.unopposed(w, force).max() > _NEARLY * size:
-                return None
-        w = w * d
-        return Solution(w[:n], w[n:], error)
-
-    def _guess(self, lcp: BoxLCP, *, optimal: bool = True) -> Guess | None:
-        """A quicker way than `interior_point` to tell which bounds bind, where there is one."""
-        free = lcp.lower < lcp.upper
-        if np.isinf(lcp.lower[free]).all() and np.isinf(lcp.upper[free]).all():
-            return only_guess(lcp)
-        return piqp_guess(lcp, optimal=optimal) if self._symmetric else None
+            value = product_plus(lcp.matrix.M, w, lcp.q) if huge else lcp.value(w)
+            if (residual := lcp.residuals(w, value).max() / size) > _MAX_RESIDUAL:
+                error = residual
+        return w, error
 
 
 def _is_symmetric(M: Any) -> bool:
-    """One irregular direction tells, and a mistake would only waste a guess."""
+    """Compare Mv with Mᵀv for one irregular v. A mistake would only waste a strategy."""
     probe = np.sin(np.arange(1.0, M.shape[0] + 1) ** 2)
     image = M @ probe
-    return norm(image - M.T @ probe) <= 1e-13 * norm(image)
+    return norm(image - M.T @ probe) <= NEAR_ROUNDING * norm(image)
 
 
-def _bordered(M: Any, C: LinearConstraints) -> Any:
-    """A new matrix [[M, Rᵀ], [−R, 0]] for the rows R of C, dense only if that costs little."""
+def _kkt_matrix(M: Any, C: LinearConstraints) -> Any:
+    """[[M, Rᵀ], [−R, 0]] for the rows R of C, dense only if that costs little."""
     R, n = C.rows(), C.lower.size
     size = n + R.shape[0]
     entries = _count(M) + 2 * _count(R)
     dense = size <= _DENSE_SIZE or entries > _DENSE_SHARE * size * size
-    needed = 40.0 * size * size if dense else _BYTES_PER_ENTRY * entries
+    needed = BYTES_PER_DENSE_ENTRY * size * size if dense else _BYTES_PER_SPARSE_ENTRY * entries
     memory.require(needed + _BYTES_PER_UNKNOWN * size, f"an affine problem in {size:,} unknowns")
     if dense:
         K = np.zeros((size, size))

@@ -1,8 +1,10 @@
 """A homogeneous primal-dual interior-point method, for a `BoxLCP` with a monotone matrix.
 
-It is Andersen and Ye's embedding, with Mehrotra's and Gondzio's correctors. The embedding
-multiplies q and the bounds by an unknown τ > 0. As τ falls the iterates grow, so the start need
-not be as large as the solution, and it tends to zero if there is no solution.
+It is the embedding of Andersen and Ye (1999), with the predictor and corrector of Mehrotra (1992)
+and the centrality correctors of Gondzio (1996). The embedding multiplies q and the bounds by an
+unknown τ > 0. As τ falls the iterates grow, so the start need not be as large as the solution, and
+τ tends to zero if there is no solution. The path serves to find the active set, and `polish`
+finishes from there.
 """
 
 from collections import deque
@@ -13,25 +15,49 @@ import numpy as np
 
 from ..arrays import EPS, Vector
 from ..linalg.shifted import refined
-from .box_lcp import ROUNDING, Answer, BoxLCP, Guess
+from .box_lcp import NOISE, ROUNDING, Answer, BoxLCP, Guess
 from .polish import polish
 
-_MOST_STEPS, _PATIENCE = 300, 10
-# Relative gaps: where polishing begins, and where even a degenerate unknown is exact.
-_NEAR, _END = 1e-10, 1e-26
-# The share of the start's infeasibility that a point may keep and be worth polishing.
+# When to polish.
+# At this relative gap, the active set is usually clear.
+_POLISH_GAP = 1e-10
+# A point that keeps more than this share of the start's infeasibility is not polished. Where there
+# is no solution, such a point is huge, and could pass for exact.
 _NEARLY_FEASIBLE = 1e-5
-# A guess that still changes in more places than this waits until the gap has fallen this far.
-_SETTLED, _OVERDUE = 20, 1e-8
-_LEAST_TAU = 1e-18
-# The bounds are judged by the last few steps, over which the gap has fallen by this factor.
-_HORIZON = 30
+# After a polish that failed, the gap must fall by this factor before the next.
+_GAP_BETWEEN_POLISHES = 100
+# A guess that still changes in more places than this would take many passes to correct, so it
+# waits until the gap has fallen by the further factor below.
+_SETTLED_CHANGES = 20
+_UNSETTLED_WAIT = 1e-8
+# The active set is read from the last few steps: at most this many, and only as many as it took the
+# gap to fall by the factor below.
+_HISTORY = 5
+_HISTORY_GAP = 30
+# Where the gap has hardly fallen, a slack must still fall to this share to count as active.
+_MIN_FALL = 0.9
+
+# When to stop.
+# No path that converges is as long as this.
+_MAX_STEPS = 300
+# The path has stalled if this many steps leave more than the share below of the gap.
+_PATIENCE = 10
+_PROGRESS = 0.8
+# A degenerate unknown falls like the root of the gap, so at this gap even that is near rounding.
+_FINAL_GAP = 1e-26
+# Below this τ, the data are lost in the rounding of the iterates: there seems to be no solution.
+_MIN_TAU = 1e-18
+
+# The step.
+# It goes this share of the way to the boundary, to keep the slacks and multipliers positive.
 _TO_BOUNDARY = 0.99
-_CORRECTORS, _KRYLOV_STEPS = 2, 5
+# A centrality corrector moves each product of a slack and its multiplier to within this factor of
+# their target.
+_CENTRAL = 10
 
 
-def interior_point(lcp: BoxLCP) -> Answer:
-    """Follow the central path, and polish whenever it seems clear which bounds will bind."""
+def follow_central_path(lcp: BoxLCP) -> Answer:
+    """Polish whenever the active set seems clear, until that gives an exact answer."""
     best = Answer(lcp.origin()[0])
     for guess in _guesses(_Path(lcp)):
         if (best := best.or_better(polish(lcp, guess))).exact:
@@ -42,95 +68,103 @@ def interior_point(lcp: BoxLCP) -> Answer:
 def _guesses(path: "_Path") -> Iterator[Guess]:
     """The path's guess whenever the gap has fallen well, and at its end."""
     tried = least = np.inf
-    idle, overdue, guess = 0, _NEAR * _OVERDUE, path.guess()
-    for _ in range(_MOST_STEPS):
+    idle, overdue, guess = 0, _POLISH_GAP * _UNSETTLED_WAIT, path.guess()
+    for _ in range(_MAX_STEPS):
         if not path.advance():
             break
         guess, before = path.guess(), guess
         changes = np.count_nonzero((guess.low != before.low) | (guess.high != before.high))
-        wanted = _NEAR if changes <= _SETTLED else overdue
+        wanted = _POLISH_GAP if changes <= _SETTLED_CHANGES else overdue
         feasible = path.infeasibility < _NEARLY_FEASIBLE
-        if feasible and path.relative_gap <= wanted and path.gap < tried / 100:
-            tried, overdue = path.gap, path.relative_gap * _OVERDUE
+        if feasible and path.relative_gap <= wanted and path.gap < tried / _GAP_BETWEEN_POLISHES:
+            tried, overdue = path.gap, path.relative_gap * _UNSETTLED_WAIT
             yield guess
         embedded_gap = path.gap * path.tau**2
-        least, idle = (embedded_gap, 0) if embedded_gap < 0.8 * least else (least, idle + 1)
-        if idle > _PATIENCE or path.relative_gap < _END or path.tau < _LEAST_TAU:
+        least, idle = (embedded_gap, 0) if embedded_gap < _PROGRESS * least else (least, idle + 1)
+        if idle > _PATIENCE or path.relative_gap < _FINAL_GAP or path.tau < _MIN_TAU:
             break
     if path.infeasibility < _NEARLY_FEASIBLE and path.gap < tried:
         yield guess
 
 
 class _Direction(NamedTuple):
-    """A move of w, and the relative changes of the slacks and prices, with τ's and κ's last."""
+    """A move of w, and the relative changes of the slacks and multipliers. τ and κ come last."""
 
     w: Vector
     slack: Vector
-    price: Vector
+    dual: Vector
 
     @property
-    def reach(self) -> float:
-        return 1 / max(-self.slack.min(), -self.price.min(), 1e-9)
+    def max_step(self) -> float:
+        """The length at which the first slack or multiplier reaches zero."""
+        return 1 / max(-self.slack.min(), -self.dual.min(), EPS)
 
     def factors(self, length: float) -> Vector:
-        """What a step of this length multiplies each slack·price by."""
-        return (1 + length * self.slack) * (1 + length * self.price)
+        """What a step of this length multiplies each product of a slack and its multiplier by."""
+        return (1 + length * self.slack) * (1 + length * self.dual)
 
 
 class _Path:
-    """Bound j reads sign[j]·w[index[j]] − level[j] = slack[j] ≥ 0, and has a price ≥ 0.
+    """Bound j reads sign[j]·w[index[j]] − level[j] = slack[j] ≥ 0, with a multiplier dual[j] ≥ 0.
 
-    κ is the price of τ. Everything is kept divided by τ.
+    κ is the multiplier of τ ≥ 0. Everything is kept divided by τ.
     """
 
     def __init__(self, lcp: BoxLCP) -> None:
         self._lcp, self._free = lcp, lcp.lower < lcp.upper
-        below, above = (np.flatnonzero(self._free & np.isfinite(end)) for end in lcp[2:4])
+        below, above = (np.flatnonzero(self._free & np.isfinite(b)) for b in (lcp.lower, lcp.upper))
         index = self._index = np.concatenate([below, above])
         sign = self._sign = np.concatenate([np.ones(below.size), -np.ones(above.size)])
         self._level = np.concatenate([lcp.lower[below], -lcp.upper[above]])
-        # All products start equal. A distant bound has a small price, a firm one a small slack.
+        # The start is perfectly centred: all products are equal. So a distant bound gets a small
+        # multiplier, and one that Mw + q points firmly against gets a small slack.
         w, size = lcp.origin()
         self._size = size
-        room, push = sign * w[index] - self._level, sign * lcp.force(w)[index]
-        slack = np.where(room > size, room, size * size / np.maximum(push, size))
-        one_sided = self._spread(np.ones(index.size))[index] == 1
-        w += self._spread(one_sided * sign * (slack - room))
-        self._past: deque[tuple[float, Vector]] = deque()
+        room, dual = sign * w[index] - self._level, sign * lcp.value(w)[index]
+        slack = np.where(room > size, room, size * size / np.maximum(dual, size))
+        one_sided = self._by_unknown(np.ones(index.size))[index] == 1
+        w += self._by_unknown(one_sided * sign * (slack - room))
+        self._past: deque[tuple[float, Vector]] = deque(maxlen=_HISTORY)
         self.tau = self.infeasibility = 1.0
         self._place(w, slack, size * size / slack, size * size)
 
     def guess(self) -> Guess:
-        # In any units, the slack of a bound that binds falls like the gap, or like its root if the
-        # price vanishes too. The others level off.
+        """The active set, by an indicator in the manner of Tapia's, which needs no units.
+
+        The slack of an active bound falls like the gap, or like its square root if the multiplier
+        vanishes too. The others level off. The fourth root lies between the two kinds.
+        """
         (gap, slack), (earlier_gap, earlier_slack) = self._past[-1], self._past[0]
-        binding = slack < earlier_slack * min(0.9, (gap / earlier_gap) ** 0.25)
-        low, high = (self._spread(binding & (self._sign == side)) > 0 for side in (1, -1))
+        active = slack < earlier_slack * min(_MIN_FALL, (gap / earlier_gap) ** 0.25)
+        low, high = (self._by_unknown(active & (self._sign == side)) > 0 for side in (1, -1))
         return Guess(self._w, low, high & ~low)
 
     def advance(self) -> bool:
         """Take one step, if that is possible."""
-        products = np.append(self._slack * self._price, self._kappa)
+        products = np.append(self._slack * self._dual, self._kappa)
         if (direction := self._linearise(products)) is None:
             return False
+        # Mehrotra's rule: centre by the cube of the share of the gap that the predictor leaves.
         affine = direction(-products, 1.0)
-        centring = min(1.0, products @ affine.factors(min(1.0, affine.reach)) / self.gap) ** 3
+        centring = min(1.0, products @ affine.factors(min(1.0, affine.max_step)) / self.gap) ** 3
         target = centring * self.gap / products.size
-        # The second-order term misleads if only a short part of the affine step can be taken.
-        trust = min(1.0, 2 * affine.reach)
-        change = target - products * (1 + trust * affine.slack * affine.price)
+        # The second-order term misleads if only a short part of the predictor can be taken.
+        trust = min(1.0, 2 * affine.max_step)
+        change = target - products * (1 + trust * affine.slack * affine.dual)
         move = direction(change, 1 - centring)
-        for _ in range(_CORRECTORS if move.reach < 0.9 else 0):
-            hoped = min(1.0, 1.5 * move.reach + 0.1)
-            reached = products * move.factors(hoped)
-            outlying = np.maximum(reached.clip(target / 10, target * 10) - reached, -10 * target)
-            change = change + outlying / hoped
-            if not (other := direction(change, 1 - centring)).reach > 1.01 * move.reach:
+        # Only a short step is worth correctors. Each aims at a modestly longer one, as Gondzio
+        # advises, and is kept if it gains 1%.
+        for _ in range(2 if move.max_step < 0.9 else 0):
+            aim = min(1.0, 1.5 * move.max_step + 0.1)
+            reached, top = products * move.factors(aim), target * _CENTRAL
+            change = change + np.maximum(reached.clip(target / _CENTRAL, top) - reached, -top) / aim
+            other = direction(change, 1 - centring)
+            if not other.max_step > 1.01 * move.max_step:
                 break
             move = other
-        length = min(1.0, _TO_BOUNDARY * move.reach)
-        slack, price = 1 + length * move.slack, 1 + length * move.price
-        if not np.isfinite(move.w @ move.w + slack @ price):
+        length = min(1.0, _TO_BOUNDARY * move.max_step)
+        slack, dual = 1 + length * move.slack, 1 + length * move.dual
+        if not np.isfinite(move.w @ move.w + slack @ dual):
             return False
         tau = slack[-1]
         self.tau *= tau
@@ -138,67 +172,69 @@ class _Path:
         self._place(
             self._w + length / tau * move.w,
             self._slack * slack[:-1] / tau,
-            self._price * price[:-1] / tau,
-            self._kappa * price[-1] / tau,
+            self._dual * dual[:-1] / tau,
+            self._kappa * dual[-1] / tau,
         )
         return bool(0 < self.gap < np.inf)
 
-    def _place(self, w: Vector, slack: Vector, price: Vector, kappa: float) -> None:
-        self._w, self._slack, self._price, self._kappa = w, slack, price, kappa
-        self._sizes, self.gap = self._lcp.sizes(w), slack @ price + kappa
+    def _place(self, w: Vector, slack: Vector, dual: Vector, kappa: float) -> None:
+        self._w, self._slack, self._dual, self._kappa = w, slack, dual, kappa
+        self._sizes, self.gap = self._lcp.sizes(w), slack @ dual + kappa
         self.relative_gap = self.gap / (np.abs(w) @ self._sizes + self.gap)
         self._past.append((self.gap, slack))
-        while len(self._past) > 5 or (
-            len(self._past) > 2 and self._past[1][0] > _HORIZON * self.gap
-        ):
+        while len(self._past) > 2 and self._past[1][0] > _HISTORY_GAP * self.gap:
             self._past.popleft()
 
-    def _spread(self, values: Vector) -> Vector:
+    def _by_unknown(self, values: Vector) -> Vector:
+        """For each unknown, the sum of the values of its bounds."""
         return np.bincount(self._index, values, self._free.size)
 
     def _linearise(self, products: Vector) -> Callable[[Vector, float], _Direction] | None:
         """Newton's direction, for a change in the products and a share of the infeasibility."""
         matrix, index, sign = self._lcp.matrix, self._index, self._sign
-        slack, price = self._slack, self._price
-        stiffness = self._spread(price / slack)
+        slack, dual = self._slack, self._dual
+        barrier = self._by_unknown(dual / slack)
         if index.size:
-            # Without this the barrier would push w far out along any direction that costs nothing.
-            stiffness += self.gap / products.size * np.square(self.tau / self._size)
-        if (solve := matrix.solver(stiffness, self._free)) is None:
+            # A proximal term that vanishes with the gap. Without it, the barrier would send w far
+            # out along any direction in which the solutions are unbounded.
+            barrier += self.gap / products.size * np.square(self.tau / self._size)
+        if (solve := matrix.solver(barrier, self._free)) is None:
             return None
-        diagonal = stiffness + 1e-15
-        unbalanced = (self._lcp.force(self._w) - self._spread(sign * price)) * self._free
-        drift = sign * self._w[index] - self._level - slack
-        # To chase rounding would make a set with no interior look empty.
-        noise = EPS / 4 * self._sizes
-        unbalanced -= unbalanced.clip(-noise, noise)
-        # An error in a force matters in proportion to what the step should do to that force.
-        expected = np.abs(unbalanced) + (self.relative_gap + ROUNDING) * self._sizes
-        weights = self._free / (expected + self._spread(price))
+        # A trace of the shift stays while a direction is refined, or a singular M makes it huge.
+        diagonal = barrier + 1e-15
+        dual_residual = (self._lcp.value(self._w) - self._by_unknown(sign * dual)) * self._free
+        primal_residual = sign * self._w[index] - self._level - slack
+        # Rounding is taken out of the residual, or a set with no interior would look empty.
+        noise = NOISE * self._sizes
+        dual_residual -= dual_residual.clip(-noise, noise)
+        # An error in a row matters in proportion to what the step should do to that row.
+        expected = np.abs(dual_residual) + (self.relative_gap + ROUNDING) * self._sizes
+        weights = self._free / (expected + self._by_unknown(dual))
 
         def multiply(x: Vector) -> Vector:
             return matrix.M @ x + diagonal * x
 
         def at_fixed_tau(change: Vector, share: float) -> tuple[_Direction, float]:
-            pull = self._spread(sign * (change - share * price * drift) / slack)
-            dw = refined(multiply, solve, pull - share * unbalanced, weights, 0.01, _KRYLOV_STEPS)
-            d_slack = sign * dw[index] + share * drift
-            d_price = (change - price * d_slack) / slack
-            work = dw @ unbalanced + d_price @ drift
-            return _Direction(dw, d_slack / slack, d_price / price), work
+            """The direction, and its inner product with the residuals."""
+            right = self._by_unknown(sign * (change - share * dual * primal_residual) / slack)
+            right = right - share * dual_residual
+            # A direction that is right to 1% serves as well as an exact one.
+            dw = refined(multiply, solve, right, weights, aim=0.01, steps=5)
+            d_slack = sign * dw[index] + share * primal_residual
+            d_dual = (change - dual * d_slack) / slack
+            inner = dw @ dual_residual + d_dual @ primal_residual
+            return _Direction(dw, d_slack / slack, d_dual / dual), inner
 
-        per_tau, work_per_tau = at_fixed_tau(-2 * products[:-1], 1.0)
+        per_tau, inner_per_tau = at_fixed_tau(-2 * products[:-1], 1.0)
 
         def direction(change: Vector, share: float) -> _Direction:
-            move, work = at_fixed_tau(change[:-1], share)
+            move, inner = at_fixed_tau(change[:-1], share)
             # The embedding's last equation, written so that nothing large cancels.
-            d_tau = (work + share * self.gap + change.sum()) / (self.gap - work_per_tau)
+            d_tau = (inner + share * self.gap + change.sum()) / (self.gap - inner_per_tau)
             return _Direction(
                 move.w + d_tau * per_tau.w,
                 np.append(move.slack + d_tau * (per_tau.slack + 1), d_tau),
-                np.append(
-                    move.price + d_tau * (per_tau.price + 1), change[-1] / self._kappa - d_tau
-                ),
+                np.append(move.dual + d_tau * (per_tau.dual + 1), change[-1] / self._kappa - d_tau),
             )
 
         return direction

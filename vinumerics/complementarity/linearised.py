@@ -1,5 +1,6 @@
-"""The affine problem that one Newton step solves: F replaced by its tangent, C unchanged."""
+"""The subproblem of Josephy's (1979) Newton method: F replaced by its tangent, C unchanged."""
 
+import logging
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -10,15 +11,19 @@ from ..arrays import Vector
 from ..constraints import LinearConstraints
 from ..linalg.ordering import Cost, Ordering
 from ..scaling.diagonal import Scaling
+from ..scaling.ruiz import row_weights
 from ..scaling.units import in_units
-from .affine import AffineProblem, Solution
-from .infeasibility import has_no_solution
+from .affine import Solution
 from .small_step import SmallStep
+from .strategies import NEARBY, STRATEGIES, Subproblem, solutions
 
-# The multiplications that take a few seconds, and the products that a first-order method needs.
-_SECONDS, _PRODUCTS = 1e10, 1e4
-# Minimum degree seldom gains this factor on a wide band, and on such a matrix it is slow itself.
-_HOPELESS = 50
+# This many multiplications take a few seconds. A factorisation with fewer is always worth trying.
+_AFFORDABLE_WORK = 1e10
+# A first-order method needs about this many products with J, so a factorisation may cost as much.
+_FIRST_ORDER_PRODUCTS = 1e4
+# A minimum-degree order seldom saves more than this factor over a band order. Where even that
+# would not do, it is not computed, since on such a matrix it is slow itself.
+_MOST_SAVED_BY_ORDERING = 50
 
 
 class Tangent(NamedTuple):
@@ -39,74 +44,56 @@ class InfeasibleError(Exception):
 
 def fills_in(J: Any) -> bool:
     """Whether one factorisation of J takes seconds, and longer than thousands of products."""
-    if J.shape[0] ** 3 / 3 <= _SECONDS or not sparse.issparse(J):
+    if not sparse.issparse(J) or Cost.dense(J.shape[0]).work <= _AFFORDABLE_WORK:
         return False
-    limit, J = max(_SECONDS, _PRODUCTS * J.nnz), J.tocoo()
+    limit, J = max(_AFFORDABLE_WORK, _FIRST_ORDER_PRODUCTS * J.nnz), J.tocoo()
     diagonal = np.arange(J.shape[0])
     ordering = Ordering(diagonal.size, np.append(J.row, diagonal), np.append(J.col, diagonal))
     return (
-        ordering.band_cost.work > _HOPELESS * limit
+        ordering.band_cost.work > _MOST_SAVED_BY_ORDERING * limit
         or ordering.cost(Cost(np.inf, limit)).work > limit
     )
 
 
-def row_weights(J: Any) -> Vector:
-    """The reciprocal size of each row, which converts F into the units of x."""
-    sizes = abs(J).sum(axis=1)
-    if np.count_nonzero(sizes) < sizes.size:
-        sizes = np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1.0)
-    return 1 / sizes
-
-
 def newton_points(
-    tangent: Tangent, C: LinearConstraints, units: Scaling | None = None, **options: bool
+    tangent: Tangent,
+    C: LinearConstraints,
+    units: Scaling | None = None,
+    *,
+    insist: bool = True,
+    nearby_only: bool = False,
 ) -> Iterator[Solution]:
-    """`_solutions`, found in the given units."""
-    if units is None:
-        yield from _solutions(tangent, C, **options)
-        return
-    (J, u, at, q, _), d, force = tangent, units.columns, units.rows
-    scaled, divisors = in_units(C, d)
-    price_units = force[0] * d[0] / divisors
-    at = Solution(at.x / d, at.prices / price_units)
-    tangent = Tangent(units.apply_to_matrix(J), u / force, at, None if q is None else q / force)
-    for x, prices, error in _solutions(tangent, scaled, **options):
-        yield Solution(x * d, prices * price_units, error)
+    """Solutions for the tangent over C, the cheapest first, for as long as the caller asks.
 
+    They are found in the given `units`, and returned in the caller's. For a nonlinear F they
+    include those for a J that is shifted until it is monotone. With `insist`, these come only after
+    every attempt at J itself. `nearby_only` leaves out the strategies that make no use of the
+    point, for a caller who has seen them fail.
 
-def _solutions(
-    tangent: Tangent, C: LinearConstraints, *, insist: bool = True, nearby_only: bool = False
-) -> Iterator[Solution]:
-    """Solutions over C, the cheapest first, for as long as the caller is not satisfied.
-
-    For a nonlinear F they include those for a J that is shifted until it is monotone. With
-    `insist`, these come only after every attempt at J itself. `nearby_only` leaves out the methods
-    that make no use of the point, for a caller who has seen them fail.
+    Raises:
+        InfeasibleError: If F is affine, and is shown to have no solution.
     """
     J, u, at, q, weights = tangent
-    affine = q is not None
+    nonlinear = q is None
+    if units is not None:
+        C, row_units = in_units(C, units.columns)
+        # A multiplier times its row has the units of F. With rows, rows·columns is one number.
+        multiplier_units = units.rows[0] * units.columns[0] / row_units
+        J, u, weights = units.apply_to_matrix(J), units.apply_to_rows(u), None
+        at = Solution(units.apply(at.x), at.prices / multiplier_units)
+        q = None if q is None else units.apply_to_rows(q)
+    small = None
     if SmallStep.suits(J, C):
         small = SmallStep(J, u, at.x, C, row_weights(J) if weights is None else weights)
-        if (found := small.solution(shifted=not (affine or insist))) is not None:
-            yield found
     q = u - J @ at.x if q is None else q
-    problem = AffineProblem(J, C, q)
-    # Without multipliers to start from, there is no telling which rows bind.
-    found = problem.near(q, at) if at.prices.any() or not C.b.size + C.b_eq.size else None
-    if found is None and nearby_only:
-        return
-    if (found := found or problem.monotone(q)) is not None and found.exact:
+    # Until some row has a multiplier, there is no telling which rows are active.
+    start = at if not at.prices.size or at.prices.any() else None
+    problem = Subproblem(J, q, C, start, small)
+    if nonlinear:
+        problem.linearised_at, problem.shift_early = at.x, not insist
+    for found in solutions(problem, NEARBY if nearby_only else STRATEGIES, logging.INFO):
+        if units is not None:
+            found = Solution(units.undo(found.x), found.prices * multiplier_units, found.error)
         yield found
-    elif not has_no_solution(J, q, C):
-        if found is not None:
-            yield found
-        if (found := problem.pivoted(q)) is not None:
-            yield found
-    elif affine:
+    if problem.infeasible and not nonlinear:
         raise InfeasibleError
-    if not affine:
-        # By Gershgorin's theorem, this diagonal outweighs whatever in J is not monotone.
-        shift = (1 / row_weights(J) + 1 / row_weights(J.T)) / 2
-        J = J + (sparse.diags_array(shift) if sparse.issparse(J) else np.diag(shift))
-        if (found := AffineProblem(J, C, q).monotone(q - shift * at.x)) is not None:
-            yield found

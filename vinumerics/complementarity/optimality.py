@@ -1,4 +1,4 @@
-"""What multipliers say about a point: a bound on its residual."""
+"""What multipliers prove about a point of a polyhedron: a bound on its natural residual."""
 
 import math
 from typing import Any
@@ -6,21 +6,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import EPS, Vector, norm, row_norms
+from ..arrays import Vector, norm, row_norms
 from ..constraints import LinearConstraints
 from .affine import AffineProblem, Solution
-from .box_lcp import unopposed
+from .box_lcp import ROUNDING, unopposed
+from .strategies import first_solution, warm_start
 
-# What rounding can leave of a sum, after it has passed through a long row or a factorisation.
-_ROUNDING = 1e-12
-
-
-def row_slacks(C: LinearConstraints, x: Vector) -> tuple[Vector, Vector]:
-    """By how much each row holds at x, and how much of that may be rounding."""
-    rows, lengths = C.rows(), np.abs(x)
-    counts = np.diff(rows.indptr) if sparse.issparse(rows) else np.count_nonzero(rows, axis=1)
-    sizes = abs(rows) @ (lengths + 0.1 * lengths.max())
-    return C.limits() - rows @ x, 16 * EPS * np.sqrt(1.0 + counts) * sizes
+# Rounding can leave this share of a sum's terms, after a long row or a factorisation.
+_ACCUMULATED_ROUNDING = 1e-12
+# Each entry of x counts as at least this share of the largest, since a solver's error in one entry
+# is relative to them all.
+_SHARED_SIZE = 0.1
 
 
 def row_distances(C: LinearConstraints, x: Vector) -> Vector:
@@ -31,20 +27,26 @@ def row_distances(C: LinearConstraints, x: Vector) -> Vector:
 
 
 def satisfies(
-    C: LinearConstraints, x: Vector, prices: Vector | None = None, leeway: float = 1.0
+    C: LinearConstraints, x: Vector, multipliers: Vector | None = None, leeway: float = 1.0
 ) -> bool:
-    """Whether x is in C to rounding, and each row with a price binds."""
+    """Whether x is in C, and each row with a multiplier is active, to `leeway` times rounding."""
     if (x < C.lower).any() or (x > C.upper).any():
         return False
-    slack, noise = row_slacks(C, x)
-    return bool((_misses(C, slack, prices) <= leeway * noise).all())
+    rows, lengths = C.rows(), np.abs(x)
+    counts = np.diff(rows.indptr) if sparse.issparse(rows) else np.count_nonzero(rows, axis=1)
+    sizes = abs(rows) @ (lengths + _SHARED_SIZE * lengths.max())
+    # An exact solution has its rounding, and evaluating the rows again adds as much.
+    noise = 2 * ROUNDING * np.sqrt(1.0 + counts) * sizes
+    return bool((_violations(C, x, multipliers) <= leeway * noise).all())
 
 
-def _misses(C: LinearConstraints, slack: Vector, prices: Vector | None) -> Vector:
-    binding = np.arange(slack.size) >= C.b.size
-    if prices is not None:
-        binding |= prices != 0
-    return np.where(binding, np.abs(slack), -slack)
+def _violations(C: LinearConstraints, x: Vector, multipliers: Vector | None) -> Vector:
+    """By how much each row fails. A row with a multiplier must hold as an equation."""
+    slack = C.limits() - C.rows() @ x
+    active = np.arange(slack.size) >= C.b.size
+    if multipliers is not None:
+        active |= multipliers != 0
+    return np.where(active, np.abs(slack), -slack)
 
 
 def priced_residual(
@@ -52,27 +54,30 @@ def priced_residual(
 ) -> float:
     """The natural residual of x, or a bound on it that is within tol. Infinite if neither is had.
 
-    If x is in C and n is normal to C there, then x is the projection of x + n. Projections do
-    not stretch, so the residual is at most ‖u + n‖, and the multipliers give such an n. Without
+    If x is in C and n is normal to C there, then x is the projection of x + n. Projections are
+    nonexpansive, so the residual is at most ‖u + n‖, and the multipliers give such an n. Without
     `project`, that bound is the answer whatever its size.
     """
-    x, prices = at.x, at.prices
-    if (prices[: C.b.size] >= 0).all() and satisfies(C, x, prices):
-        bound = norm(unopposed(x, u + prices @ C.rows(), C.lower, C.upper))
+    x, multipliers = at.x, at.prices
+    if (multipliers[: C.b.size] >= 0).all() and satisfies(C, x, multipliers):
+        bound = norm(unopposed(x, u + multipliers @ C.rows(), C.lower, C.upper))
         if bound <= tol or not project:
             return bound
     if not project:
         return math.inf
-    # Large multipliers blur the bound, but still tell the projection where to start.
-    nearest = AffineProblem(sparse.eye_array(x.size, format="csr"), C).near(u - x, at)
+    # The rounding of large multipliers spoils the bound, but they still give the active set.
+    projection = AffineProblem(sparse.eye_array(x.size, format="csr"), C)
+    nearest = first_solution(projection, u - x, at, [warm_start])
     return norm(x - nearest.x) if nearest and satisfies(C, nearest.x) else math.inf
 
 
 def holds_to_rounding(M: Any, q: Vector, C: LinearConstraints, at: Solution, tol: float) -> bool:
     """Whether each optimality condition for Mx + q holds to tol, or to its terms' rounding."""
-    x, prices, rows, limits = at.x, at.prices, C.rows(), C.limits()
-    left = unopposed(x, M @ x + q + prices @ rows, C.lower, C.upper)
-    terms = abs(M) @ np.abs(x) + np.abs(q) + np.abs(prices) @ abs(rows)
-    miss = _misses(C, limits - rows @ x, prices)
-    allowed = tol * row_norms(rows) + _ROUNDING * (abs(rows) @ np.abs(x))
-    return bool((left <= tol + _ROUNDING * terms).all() and (miss <= allowed).all())
+    x, multipliers, rows = at.x, at.prices, C.rows()
+    residuals = unopposed(x, M @ x + q + multipliers @ rows, C.lower, C.upper)
+    terms = abs(M) @ np.abs(x) + np.abs(q) + np.abs(multipliers) @ abs(rows)
+    allowed = tol * row_norms(rows) + _ACCUMULATED_ROUNDING * (abs(rows) @ np.abs(x))
+    return bool(
+        (residuals <= tol + _ACCUMULATED_ROUNDING * terms).all()
+        and (_violations(C, x, multipliers) <= allowed).all()
+    )

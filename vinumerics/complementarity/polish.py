@@ -1,49 +1,63 @@
-"""From a guess of which bounds bind to a solution that is exact to rounding."""
+"""From a guess of the active set to a solution that is exact to rounding.
+
+Each pass fixes the guessed unknowns at their bounds, solves for the others, and corrects the guess
+by the signs that result. That is the primal-dual active-set method of Hintermüller, Ito and Kunisch
+(2002). Here the linear systems may be singular, so they are regularised and then refined.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import EPS, Vector, VectorMap, norm
+from ..arrays import EPS, Vector, norm
 from ..linalg.compensated import product_plus
 from ..linalg.shifted import refined
-from .box_lcp import ROUNDING, Answer, BoxLCP, Guess
+from .box_lcp import CANCELLED, NOISE, ROUNDING, Answer, BoxLCP, Guess
 
-_MOST_PASSES = 12
-# Passes that gain nothing are allowed up to this size, where they are cheap.
-_IDLE_PASSES, _CHEAP = 2, 5000
-_TURNS = 3
-# Where solutions are not unique, a step magnifies rounding by 1/damping. So a damped matrix goes
-# first, and the undamped one, with Krylov steps, takes the directions that are nearly singular.
-_DAMPING, _KRYLOV_STEPS = 1e-8, 30
-# An imbalance that no damping explains: the guessed bounds cannot all hold.
-_CONTRADICTORY = 1e-3
-# How much larger than the guess a solution may be.
-_GROWTH = 100
+#: The method needs a few passes if it converges at all, so it gets no more than this.
+MAX_PASSES = 12
+# Up to this many unknowns a factorisation is cheap, and a degenerate guess is allowed two passes
+# that gain nothing.
+_CHEAP_SIZE = 5000
+# A pass has gained if it leaves at most this share of the error.
+_GAIN = 0.9
+# What is added to the diagonal at first. Where solutions are not unique, a step magnifies rounding
+# by the reciprocal of this.
+_DAMPING = 1e-8
+# Each system is solved in two stages: the damping, the Krylov steps in a refinement, and the factor
+# that a refinement must gain to earn another. The second stage is for the directions in which M is
+# smaller than the damping.
+_KRYLOV_STEPS = 30
+_STAGES = (_DAMPING, 0, 10), (0.0, _KRYLOV_STEPS, 2)
+# The most refinements in a stage. More would not pay for themselves.
+_REFINEMENTS = 3
+# A solution's terms may exceed the guess's by this factor. A larger point comes from a singular
+# system, and is judged without credit for its size.
+_MAX_GROWTH = 100
 
 
 def polish(lcp: BoxLCP, guess: Guess) -> Answer:
-    """Hold the guessed bounds, zero the other forces, and correct the guess by what results."""
+    """The best point that the passes reach, which is exact if the guess was nearly right."""
     w, low, high = guess
-    largest, fixed = _GROWTH * lcp.sizes(w).max(), lcp.lower == lcp.upper
+    largest, fixed = _MAX_GROWTH * lcp.sizes(w).max(), lcp.lower == lcp.upper
     best, wrong_before = Answer(lcp.clip(w)), np.inf
-    patience = _IDLE_PASSES if w.size <= _CHEAP else 0
-    for _ in range(_MOST_PASSES):
+    patience = 2 if w.size <= _CHEAP_SIZE else 0
+    for _ in range(MAX_PASSES):
         free = ~(low | high | fixed)
         w = np.where(low | fixed, lcp.lower, np.where(high, lcp.upper, w))
         answer, least = Answer(w), np.inf
-        for point, imbalance in _balancing(lcp, w, free):
+        for point, residual in _solve_free_rows(lcp, w, free):
             answer = min(
-                answer, lcp.judge(point, largest), key=lambda a: (not a.exact, a.own_error)
+                answer, lcp.judge(point, largest), key=lambda a: (not a.exact, a.row_error)
             )
-            w, least = (point, imbalance) if imbalance < least else (w, least)
-        # Rounding in the data can make small equations disagree, by no more than the large ones'.
-        gained = answer.error < 0.9 * best.error
+            w, least = (point, residual) if residual < least else (w, least)
+        gained = answer.error < _GAIN * best.error
         if (best := best.or_better(answer)).exact or least == np.inf:
             break
-        force, noise = lcp.force(w), ROUNDING * lcp.sizes(w)
-        low = np.where(free, w < lcp.lower, low & (force >= -noise))
-        high = np.where(free, w > lcp.upper, high & (force <= noise))
+        # A bound is released only if its multiplier has the wrong sign by more than rounding.
+        value, noise = lcp.value(w), ROUNDING * lcp.sizes(w)
+        low = np.where(free, w < lcp.lower, low & (value >= -noise))
+        high = np.where(free, w > lcp.upper, high & (value <= noise))
         wrong = int(np.count_nonzero(free == (low | high | fixed)))
         patience -= not (gained or wrong < wrong_before / 2)
         if wrong == 0 or wrong > 2 * wrong_before or patience < 0:
@@ -52,56 +66,56 @@ def polish(lcp: BoxLCP, guess: Guess) -> Answer:
     return best
 
 
-def only_guess(lcp: BoxLCP) -> Guess | None:
-    """For a system of equations, where each unknown is free or fixed."""
+def equations_guess(lcp: BoxLCP) -> Guess | None:
+    """For a problem without inequalities: its one active set, and two damped Newton steps."""
     w, fixed = lcp.origin()[0], lcp.lower == lcp.upper
     if (solve := lcp.matrix.solver(_DAMPING, ~fixed)) is None:
         return None
     for _ in range(2):
-        w = w - solve(lcp.force(w))
+        w = w - solve(lcp.value(w))
     return Guess(w, fixed, np.zeros(w.size, bool))
 
 
-def _balancing(lcp: BoxLCP, w: Vector, free: Vector) -> Iterator[tuple[Vector, float]]:
-    """Points near w at which the forces on the free unknowns approach zero, and how closely."""
-    for damping, steps in ((_DAMPING, 0), (0.0, _KRYLOV_STEPS)):
+def _solve_free_rows(lcp: BoxLCP, w: Vector, free: Vector) -> Iterator[tuple[Vector, float]]:
+    """Points near w at which the `free` rows of Mw + q approach 0, with their relative residual."""
+    M = lcp.matrix.M
+    for damping, steps, gain in _STAGES:
         if (solve := lcp.matrix.solver(damping, free)) is None:
             return
-        w, before = w - solve(lcp.force(w)), np.inf
-        for turn in range(_TURNS + 1):
-            force, sizes = lcp.force(w) * free, lcp.sizes(w)
-            imbalance = np.abs(force / sizes).max()
-            # Rounding is random. What the damping leaves is not, and can add up along a chain.
-            done = imbalance <= EPS and abs(force.sum()) <= EPS * norm(sizes * free)
-            if turn or done:
-                yield w, imbalance
+        w, before = w - solve(lcp.value(w)), np.inf
+        for refinement in range(_REFINEMENTS + 1):
+            value, sizes = lcp.value(w) * free, lcp.sizes(w)
+            residual = np.abs(value / sizes).max()
+            # Rounding has random signs. What the damping leaves has one sign, and can add up along
+            # a chain of constraints, so the sum must be small too.
+            done = residual <= EPS and abs(value.sum()) <= EPS * norm(sizes * free)
+            if refinement or done:
+                yield w, residual
             if done:
                 return
-            if turn == _TURNS or not imbalance < before / (10 if damping else 2):
+            if refinement == _REFINEMENTS or not residual < before / gain:
                 break
-            w, before = w - _correction(lcp, solve, force, free / sizes, steps), imbalance
-        if imbalance > _CONTRADICTORY:
+            # One refinement aims to gain half of the digits, and the next one the rest.
+            weights, before = free / sizes, residual
+            aim = max(NOISE, _DAMPING * norm(value * weights))
+            w = w - refined(M.dot, solve, value, weights, aim, steps)
+        # The damping cannot explain so large a residual: the guessed bounds contradict each other.
+        if residual > CANCELLED:
             return
-
-
-def _correction(
-    lcp: BoxLCP, solve: VectorMap, force: Vector, weights: Vector, steps: int
-) -> Vector:
-    aim = max(EPS / 4, 1e-8 * norm(force * weights))
-    return refined(lambda x: lcp.matrix.M @ x, solve, force, weights, aim, steps)
 
 
 def remainder(lcp: BoxLCP, w: Vector, aim: float) -> Vector | None:
-    """What w lacks beyond its last digits, if with that no force is further than `aim` from right.
+    """What w lacks beyond its last digits, if with that no residual exceeds `aim`.
 
-    Large terms hide a small force in their rounding, and this uncovers it. Where there is no
-    solution, a huge w is exact to rounding all the same, but has no remainder.
+    Large terms hide a small residual in their rounding, and a compensated product uncovers it.
+    Where there is no solution, a huge w is exact to rounding all the same, but has no remainder.
     """
     M, free = lcp.matrix.M, (lcp.lower < w) & (w < lcp.upper)
-    force, rest = product_plus(M, w, lcp.q), np.zeros(w.size)
+    value, rest = product_plus(M, w, lcp.q), np.zeros(w.size)
+    # The damped factors come first, since `polish` has usually just computed them.
     for damping, steps in ((_DAMPING, 2), (0.0, _KRYLOV_STEPS)):
         if (solve := lcp.matrix.solver(damping, free)) is not None:
-            rest -= refined(lambda x: M @ x, solve, M @ rest + force, 1.0 * free, aim / 10, steps)
-        if lcp.unopposed(w, M @ rest + force).max() <= aim:
-            return rest if np.abs(rest).max() <= 1e-3 * np.abs(w).max() else None
+            rest -= refined(M.dot, solve, M @ rest + value, 1.0 * free, aim / 10, steps)
+        if lcp.residuals(w, M @ rest + value).max() <= aim:
+            return rest
     return None

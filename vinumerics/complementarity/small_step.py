@@ -1,60 +1,71 @@
-"""Newton's step for a dense Jacobian, by the two active-set methods that cost least to start."""
+"""Newton's step for a dense Jacobian, by the two active-set methods that cost least to start.
+
+On a box, the first is the primal-dual method of Hintermüller, Ito and Kunisch (2002), without the
+safeguards of `polish`. The second is the library daqp. On a small problem either is done before an
+`AffineProblem` could be set up, so their points have no backward error, and the caller tests them.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Matrix, Vector, norm
-from ..backends.small_qp import solve_unsymmetric, suits_daqp
+from ..arrays import Vector, norm
+from ..backends.small_qp import DENSE_VARIABLES, solve_unsymmetric, suits_daqp
 from ..constraints import LinearConstraints
 from ..linalg.factors import factorize, is_definite, least_eigenvalue
 from ..pulse import pulse
-from .affine import Solution
+from .affine import USABLE, Solution
+from .box_lcp import NEAR_ROUNDING
+from .polish import MAX_PASSES
 
-# A sparse Jacobian is made dense up to the first size. daqp's method for matrices that are not
-# symmetric cannot be interrupted, so it stops at the second.
-_DENSE_VARIABLES, _DAQP_VARIABLES, _DAQP_ROWS = 100, 500, 5000
-_PASSES = 12
+# Up to this many variables a dense factorisation costs next to nothing, so a sparse Jacobian is
+# made dense, and the passes are not counted as inner steps.
+_SMALL = 100
+# daqp's method for an unsymmetric matrix cannot be interrupted, so it gets at most this many rows.
+_DAQP_ROWS = 5000
+# daqp needs a positive definite symmetric part. Its least eigenvalue must exceed this, in units in
+# which the rows of M have size 1.
+_MIN_CURVATURE = 1e-7
+# A negative eigenvalue no larger than this may be the error of finite differences in a monotone J.
+_NOISY_CURVATURE = 1e-5
+# The shift is this multiple of the negative eigenvalue, so that what results is definite.
+_SHIFT_FACTOR = 1.1
 
 
 class SmallStep:
-    """The unknown is the move (y − x)/scale. Scaling both sides alike preserves monotonicity."""
+    """The unknown is the move (y − x)/scale. Scaling F by the same numbers keeps it monotone."""
 
     def __init__(self, J: Any, u: Vector, x: Vector, C: LinearConstraints, weights: Vector) -> None:
         J = J if isinstance(J, np.ndarray) else J.toarray()
         scale = self._scale = np.sqrt(weights)
         self._x, self._C, self._M, self._q = x, C, scale[:, None] * J * scale, scale * u
         self._lower, self._upper = (C.lower - x) / scale, (C.upper - x) / scale
+        self.has_rows = bool(C.b.size or C.b_eq.size)
 
     @staticmethod
     def suits(J: Any, C: LinearConstraints) -> bool:
         n, rows = C.lower.size, C.b.size + C.b_eq.size
-        if not isinstance(J, np.ndarray) and n > _DENSE_VARIABLES:
+        if not isinstance(J, np.ndarray) and n > _SMALL:
             return False
-        return not rows or (n <= _DAQP_VARIABLES and rows <= _DAQP_ROWS and suits_daqp(C))
+        return not rows or (n <= DENSE_VARIABLES and rows <= _DAQP_ROWS and suits_daqp(C))
 
-    def solution(self, *, shifted: bool) -> Solution | None:
-        """With `shifted`, a matrix that is not monotone on a box is made so."""
+    def suits_daqp(self) -> bool:
+        """Whether the problem is small enough, and strongly monotone."""
         M, n = self._M, self._x.size
-        if not (self._C.b.size or self._C.b_eq.size) and (move := self._active_set()) is not None:
-            return self._landed(move, self._C.b)
-        if n > _DAQP_VARIABLES:
-            return None
-        symmetric, identity = (M + M.T) / 2, np.eye(n)
-        if is_definite(symmetric - 1e-7 * identity):
-            return self._daqp(M)
-        # Rows can hide the directions in which M is not monotone, so with them it is not shifted.
-        if not shifted or self._C.b.size or self._C.b_eq.size:
-            return None
-        curvature = least_eigenvalue(symmetric)
-        return self._daqp(M - 1.1 * curvature * identity) if curvature < -1e-5 else None
+        return n <= DENSE_VARIABLES and is_definite((M + M.T) / 2 - _MIN_CURVATURE * np.eye(n))
 
-    def _active_set(self) -> Vector | None:
-        """Guess which bounds bind, solve for the rest, and repeat until the guess holds."""
+    def shift_for_daqp(self) -> float:
+        """What makes a matrix that is clearly not monotone suit daqp, if added to its diagonal."""
+        M = self._M
+        curvature = least_eigenvalue((M + M.T) / 2) if len(M) <= DENSE_VARIABLES else 0.0
+        return -_SHIFT_FACTOR * curvature if curvature < -_NOISY_CURVATURE else 0.0
+
+    def by_active_set(self) -> Solution | None:
+        """Guess which bounds are active, solve for the rest, and repeat until the guess holds."""
         M, q, lower, upper = self._M, self._q, self._lower, self._upper
-        trial, seen, large = -q, set(), q.size > _DENSE_VARIABLES
+        trial, seen, large = -q, set(), q.size > _SMALL
         point = np.minimum(np.maximum(trial, lower), upper)
-        for _ in range(_PASSES):
+        for _ in range(MAX_PASSES):
             if large:
                 pulse()
             x = point
@@ -71,36 +82,42 @@ class SmallStep:
             trial = x - u
             trial[free] = x[free]
             point = np.minimum(np.maximum(trial, lower), upper)
-            if norm(x - point) <= 1e-13 * norm(x):
+            if norm(x - point) <= NEAR_ROUNDING * norm(x):
                 # A nearly singular system gives a huge x that solves nothing.
-                return point if norm(u[free]) <= 1e-6 * norm(q) else None
+                solved = norm(u[free]) <= USABLE * norm(q)
+                return self._solution(point, self._C.b) if solved else None
         return None
 
-    def _daqp(self, M: Matrix) -> Solution | None:
+    def by_daqp(self, shift: float = 0.0) -> Solution | None:
+        """daqp's tolerances are absolute, so the rows get unit length and q a size of 1."""
         C, n, rows = self._C, self._x.size, self._C.rows()
+        M = self._M + shift * np.eye(n) if shift else self._M
         rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
         lower, upper, lengths = self._lower, self._upper, C.b
-        if len(rows):
+        if self.has_rows:
             limits, rows = C.limits() - rows @ self._x, rows * self._scale
             lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-            idle = lengths == 0
-            lengths[idle], limits[idle] = 1.0, np.inf
+            zero = lengths == 0
+            lengths[zero], limits[zero] = 1.0, np.inf
             rows /= lengths[:, None]
             limits /= lengths
-            equal = (np.arange(limits.size) >= C.b.size) & ~idle
+            equal = (np.arange(limits.size) >= C.b.size) & ~zero
             lower = np.concatenate([lower, np.where(equal, limits, -np.inf)])
             upper = np.concatenate([upper, limits])
-        size = np.abs(self._q).max() or 1.0  # daqp's tolerances are absolute.
-        found = solve_unsymmetric(M, self._q / size, rows, lower / size, upper / size, 1e-13)
+        size = np.abs(self._q).max() or 1.0
+        found = solve_unsymmetric(
+            M, self._q / size, rows, lower / size, upper / size, NEAR_ROUNDING
+        )
         if found is None:
             return None
-        move, duals = size * found[0], found[1]
-        np.putmask(move, duals[:n], duals[:n] * np.inf)
-        return self._landed(move, duals[n:] * (size / lengths))
+        move, multipliers = size * found[0], found[1]
+        # A bound with a multiplier is active, on the side that the sign gives.
+        np.putmask(move, multipliers[:n], np.copysign(np.inf, multipliers[:n]))
+        return self._solution(move, multipliers[n:] * (size / lengths))
 
-    def _landed(self, move: Vector, prices: Vector) -> Solution:
+    def _solution(self, move: Vector, multipliers: Vector) -> Solution:
         """A variable that moved to its bound lands on it exactly."""
         C, point = self._C, self._x + self._scale * move
         np.putmask(point, move <= self._lower, C.lower)
         np.putmask(point, move >= self._upper, C.upper)
-        return Solution(np.minimum(np.maximum(point, C.lower), C.upper), prices)
+        return Solution(np.minimum(np.maximum(point, C.lower), C.upper), multipliers)

@@ -1,4 +1,8 @@
-"""piqp, which reaches a symmetric problem's solution far sooner than a loop in Python can."""
+"""The active set of a quadratic program, by piqp (Schwan, Jiang, Kuhn and Jones, 2023).
+
+A problem with a symmetric M is such a program. piqp is a compiled interior-point method, and
+reaches the solution several times sooner than the loop in `interior` does.
+"""
 
 from typing import Any
 
@@ -8,41 +12,55 @@ from scipy import sparse
 from ..arrays import Vector
 from ..linalg.ordering import Cost
 from ..pulse import pulse
-from .box_lcp import BoxLCP, Guess
+from ..scaling.ruiz import local_units
+from .box_lcp import BoxLCP, Guess, least_size
 
-# Nothing can interrupt piqp, so it gets about a second's worth of multiplications. A step costs
-# one factorisation, and this many more for each unknown.
-_BUDGET, _PER_UNKNOWN = 4e9, 400.0
-# On a long and narrow band, a loop in Python is as quick.
-_LONG, _NARROW = 50_000, 20
-_MOST_STEPS, _MOST_WORK = 200, _BUDGET / 20
-_TOLERANCE, _ROUGH_TOLERANCE = 1e-12, 1e-11
-# A limit this many times further than the solution's first estimate is left to the polish.
+# Nothing can interrupt piqp, so it gets this many multiplications, which take about a second.
+_BUDGET = 4e9
+# Beside its factorisation, a step costs as much as this many multiplications for each unknown.
+_WORK_PER_UNKNOWN = 400.0
+# piqp seldom finishes in fewer steps than the first number, or needs more than the second.
+_MIN_STEPS = 20
+_MAX_STEPS = 200
+# With more unknowns than this, and a factorisation of fewer multiplications for each than the
+# second number, the time goes into operations on vectors, and NumPy is as quick at those.
+_LONG_BAND = 50_000
+_NARROW_BAND = 20
+# At this tolerance the active set is usually clear, even where multipliers are small.
+_TOLERANCE = 1e-12
+# A bound or a limit that exceeds the estimate of the solution's size by this factor is dropped, and
+# left to `polish`. It would spoil piqp's starting point and its relative tolerances.
 _DISTANT = 1e8
 
 
-def piqp_guess(lcp: BoxLCP, *, optimal: bool = True) -> Guess | None:
-    """Where piqp ends, if the problem, a quadratic program, is small enough for it.
+def piqp_steps(lcp: BoxLCP) -> int:
+    """How many steps piqp may take on this problem. It is 0 if piqp does not suit it."""
+    size, most = lcp.q.size, _BUDGET / _MIN_STEPS
+    if not (lcp.matrix.symmetric and lcp.has_inequalities):
+        return 0
+    if (work := _WORK_PER_UNKNOWN * size) > most:
+        return 0
+    fill = lcp.matrix.cost(Cost(np.inf, most - work)).work
+    if work + fill > most or (size > _LONG_BAND and fill < _NARROW_BAND * size):
+        return 0
+    return int(min(_MAX_STEPS, _BUDGET / (work + fill)))
 
-    Unless the point must be `optimal`, piqp stops once it is feasible.
-    """
-    n, size = lcp.variables, lcp.q.size
-    if (work := _PER_UNKNOWN * size) > _MOST_WORK:
-        return None
-    fill = lcp.matrix.cost(Cost(np.inf, _MOST_WORK - work)).work
-    if (work := work + fill) > _MOST_WORK or (size > _LONG and fill < _NARROW * size):
-        return None
+
+def piqp_guess(lcp: BoxLCP, steps: int, *, optimal: bool = True) -> Guess | None:
+    """Where piqp ends. Unless the point must be `optimal`, it stops once it is feasible."""
     import piqp
 
+    n, size = lcp.variables, lcp.q.size
     solver, scale = piqp.SparseSolver(), lcp.origin()[1]
     settings = solver.settings
-    settings.max_iter = int(min(_MOST_STEPS, _BUDGET / work))
-    settings.eps_abs = settings.eps_rel = _TOLERANCE if optimal else _ROUGH_TOLERANCE
+    settings.max_iter = steps
+    settings.eps_abs = settings.eps_rel = _TOLERANCE
     settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = _TOLERANCE
-    settings.preconditioner_iter = 0  # The problem is scaled already.
+    settings.preconditioner_iter = 0  # The problem is equilibrated already.
     settings.check_duality_gap = optimal
     q, lower, upper = (
-        np.where(np.abs(v) < _DISTANT * scale, v / scale, np.copysign(np.inf, v)) for v in lcp[1:4]
+        np.where(np.abs(v) < _DISTANT * scale, v / scale, np.copysign(np.inf, v))
+        for v in (lcp.q, lcp.lower, lcp.upper)
     )
     row = np.arange(size) >= n
     equal, unequal = row & np.isinf(lower), row & np.isfinite(lower + q) & (lower < upper)
@@ -56,15 +74,21 @@ def piqp_guess(lcp: BoxLCP, *, optimal: bool = True) -> Guess | None:
     w[:n], w[equal], w[unequal] = found.x, found.y, found.z_u
     if status not in (piqp.PIQP_SOLVED, piqp.PIQP_MAX_ITER_REACHED) or not np.isfinite(w).all():
         return None
-    give, low, high = lcp.local_units(scale * w) ** 2, row & ~equal, np.zeros(size, bool)
-    low[:n], high[:n] = give[:n] * found.z_bl > found.s_bl, give[:n] * found.z_bu > found.s_bu
-    low[unequal] = found.z_u < give[unequal] * found.s_u
+    # A constraint is active if its multiplier z exceeds its slack s, once both are in one unit.
+    w, low, high = scale * w, row & ~equal, np.zeros(size, bool)
+    lengths, movable = np.abs(w) + least_size(np.abs(w)), lcp.lower < lcp.upper
+    ratio = local_units(lcp.matrix.magnitudes, lengths, lcp.sizes(w), movable) ** 2
+    low[:n], high[:n] = ratio[:n] * found.z_bl > found.s_bl, ratio[:n] * found.z_bu > found.s_bu
+    low[unequal] = found.z_u < ratio[unequal] * found.s_u
     low &= np.isfinite(lower)
-    return Guess(scale * w, low, high & np.isfinite(upper) & ~low)
+    return Guess(w, low, high & np.isfinite(upper) & ~low)
 
 
 def _blocks(K: Any, n: int, groups: list[Vector]) -> list[Any]:
-    """The transposes of K's first n rows, one for each group of its columns."""
+    """The transposes of K's first n rows, one for each group of its columns.
+
+    SciPy's slicing would take longer than piqp needs for a small problem.
+    """
     K = K if sparse.issparse(K) else sparse.csr_array(K)
     starts = K.indptr[: n + 1]
     values, columns = K.data[: starts[-1]], K.indices[: starts[-1]]

@@ -1,4 +1,7 @@
-"""A matrix times a vector in about twice the working precision."""
+"""A matrix times a vector in about twice the working precision.
+
+Products are split as by Dekker (1971), and summed as by Rump, Ogita and Oishi (2008).
+"""
 
 from typing import Any
 
@@ -15,7 +18,8 @@ def product_plus(M: Any, x: Vector, q: Vector) -> Vector:
     factors = x[M.indices]
     (a, a_low), (b, b_low) = _halves(M.data), _halves(factors)
     products = a * b
-    # Rounded to one grid for each row, the products add up exactly (Rump, Ogita and Oishi).
+    # Adding and subtracting a power of two that is well above a row's sum rounds its products to
+    # one grid, on which they add up exactly.
     grid = np.ldexp(4.0, np.frexp(np.bincount(rows, np.abs(products), n))[1])[rows]
     coarse = (products + grid) - grid
     fine = (products - coarse) + (a * b_low + a_low * factors)

@@ -9,6 +9,9 @@ from scipy.sparse.linalg import LinearOperator, eigsh, spilu
 from .. import memory
 from ..arrays import Matrix, Vector, VectorMap
 
+#: A solver that works on a dense matrix holds about five copies of it.
+BYTES_PER_DENSE_ENTRY = 40.0
+
 
 def factorize(M: Any) -> VectorMap | None:
     """A solver for Mx = b, or None if M is singular."""
@@ -29,13 +32,14 @@ def sparse_lu(M: Any, *, on_diagonal: bool) -> VectorMap | None:
 
 def superlu(M: Any, order: str, threshold: float, *, symmetric: bool, keep_all: bool) -> Any:
     """SuperLU's incomplete factors, with all their entries or next to none. None if singular."""
-    room = 4.0 if keep_all else 1.0
-    # It prints if it cannot get its first workspace.
+    # SuperLU first makes room for 4 times the entries, and works on panels of as many columns.
+    room = panel = 4 if keep_all else 1
+    # It prints a message if it cannot get that first workspace, so the bytes are checked here.
     memory.require(300.0 * M.shape[0] + 30 * room * M.nnz, "a sparse factorisation")
     options = {"SymmetricMode": symmetric, "Equil": False, "RowPerm": "NOROWPERM"}
     dropping = (0.0, room, 0) if keep_all else (1.0, room, None)
     try:
-        return spilu(M, *dropping, order, threshold, 1, 4 if keep_all else 1, options)
+        return spilu(M, *dropping, order, threshold, 1, panel, options)
     except RuntimeError as error:
         if "malloc" in str(error).lower():
             raise MemoryError from None
@@ -45,6 +49,7 @@ def superlu(M: Any, order: str, threshold: float, *, symmetric: bool, keep_all: 
 def factorize_band(diagonals: Matrix, shift: Vector, free: Vector) -> VectorMap | None:
     """Likewise for the `free` part of M + diag(shift), with diagonals[k + i − j, j] = M[i, j]."""
     k, n = len(diagonals) // 2, free.size
+    # LAPACK needs k more diagonals, for the fill that row exchanges make.
     band = np.zeros((3 * k + 1, n), order="F")
     if free.all():
         band[k:] = diagonals
@@ -72,7 +77,7 @@ def least_eigenvalue(M: Matrix) -> float:
 
 
 def top_eigenvalue(M: LinearOperator) -> float:
-    """The largest eigenvalue of a large symmetric M, to about 1e-4."""
+    """The largest eigenvalue of a large symmetric M, to 1e-4, which will do for a step length."""
     start = np.random.default_rng(0).standard_normal(M.shape[0])
     if not (M @ start).any():
         return 0.0

@@ -1,4 +1,8 @@
-"""Anderson mixing: the combination of recent steps whose displacements cancel best."""
+"""The mixing of Anderson (1965): the combination of recent steps whose displacements cancel best.
+
+The least-squares problem is written in differences, as by Walker and Ni (2011), and is solved by
+its normal equations, which gain one row and column in a step.
+"""
 
 import numpy as np
 
@@ -26,6 +30,7 @@ class Mixer:
             return None
         change = displacement - latest[1]
         size = norm(change)
+        # A secant that is so short beside the displacement is mostly rounding.
         if not size > 1e-10 * norm(displacement):
             return None
         slot = self._stored % len(self._gram)
@@ -36,6 +41,7 @@ class Mixer:
         np.subtract(image, latest[0], out=self._image_changes[slot])
         self._image_changes[slot] /= size
         self._gram[slot, :m] = self._gram[:m, slot] = changes @ changes[slot]
-        self._gram[slot, slot] += 1e-12  # Old secants become nearly dependent.
+        # Secants have unit length, and old ones become nearly dependent. Hence a small ridge.
+        self._gram[slot, slot] += 1e-12
         weights = solve_definite(self._gram[:m, :m], changes @ displacement)
         return None if weights is None else -weights @ self._image_changes[:m] + image

@@ -1,4 +1,8 @@
-"""The order in which to eliminate a sparse matrix's unknowns, and what that will cost."""
+"""The order in which to eliminate a sparse matrix's unknowns, and what that will cost.
+
+The order is the reverse of Cuthill and McKee's (1969) for a long band, and otherwise one of minimum
+degree: that of Liu (1985), or COLAMD (Davis, Gilbert, Larimore and Ng, 2004) for a large matrix.
+"""
 
 import math
 from functools import cached_property
@@ -9,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .. import memory
-from ..arrays import Vector
+from ..arrays import EPS, Vector
 from ..pulse import pulse
 from .factors import superlu
 
@@ -23,6 +27,10 @@ class Cost(NamedTuple):
     entries: float
     work: float
 
+    @classmethod
+    def dense(cls, n: float) -> "Cost":
+        return cls(n * n / 2, n**3 / 3)
+
 
 class Ordering:
     """For a square matrix with entries at (rows, columns), and pivots taken on the diagonal."""
@@ -32,15 +40,15 @@ class Ordering:
 
     @cached_property
     def order(self) -> Vector:
-        graph, inner, crowded = self._graph
+        graph, inner, dense = self._graph
+        # No order can improve much on a band that hardly fills in.
         if self._n > _MINIMUM_DEGREE_SIZE and self._band[1].entries <= 2 * graph.nnz + self._n:
             return self._band[0]
-        return np.concatenate([inner[_minimum_degree(graph)], crowded]) if inner.size else crowded
+        return np.concatenate([inner[_minimum_degree(graph)], dense]) if inner.size else dense
 
     def cost(self, enough: Cost) -> Cost:
         """An estimate from above, which is exact unless a cheap one is within `enough`."""
-        n = float(self._n)
-        bound = Cost(n * n / 2, n**3 / 3)
+        bound = Cost.dense(self._n)
         for closer in (lambda: self.band_cost, lambda: self._exact):
             if bound.entries > enough.entries or bound.work > enough.work:
                 bound = closer()
@@ -55,19 +63,21 @@ class Ordering:
     def _graph(self) -> tuple[Any, Vector, Vector]:
         """The symmetric pattern without the nearly full rows, which go last; and both groups."""
         n, rows, columns = self._n, self._rows, self._columns
+        # The graph and its orders take about 100 bytes for each entry of the matrix.
         memory.require(100.0 * rows.size, f"ordering {n:,} unknowns")
         ends = np.concatenate([rows, columns]), np.concatenate([columns, rows])
         graph = sparse.csr_array((np.ones(2 * rows.size), ends), shape=(n, n))
-        crowded = np.diff(graph.indptr) > 10 * math.sqrt(n)
-        (inner,) = (~crowded).nonzero()
-        return graph[inner][:, inner] if crowded.any() else graph, inner, crowded.nonzero()[0]
+        # This is the usual threshold for minimum degree, which a dense row makes slow.
+        dense = np.diff(graph.indptr) > 10 * math.sqrt(n)
+        (inner,) = (~dense).nonzero()
+        return graph[inner][:, inner] if dense.any() else graph, inner, dense.nonzero()[0]
 
     @cached_property
     def _band(self) -> tuple[Vector, Cost]:
         """An order that keeps the entries near the diagonal, and the cost of filling that band."""
-        graph, inner, crowded = self._graph
+        graph, inner, dense = self._graph
         near = reverse_cuthill_mckee(graph, symmetric_mode=True) if inner.size else inner
-        order = np.concatenate([inner[near], crowded])
+        order = np.concatenate([inner[near], dense])
         later, earlier = self._edges(order)
         first = np.arange(self._n)
         np.minimum.at(first, later, earlier)
@@ -97,7 +107,7 @@ def _minimum_degree(graph: Any) -> Vector:
     if n <= _MINIMUM_DEGREE_SIZE:
         # The diagonal is among the entries, and must be the only pivot worth keeping.
         heads = np.repeat(np.arange(n), np.diff(graph.indptr))
-        values = np.where(heads == graph.indices, 1.0, 1e-30)
+        values = np.where(heads == graph.indices, 1.0, EPS)
         matrix = sparse.csc_array((values, graph.indices, graph.indptr), shape=(n, n))
         name = "MMD_AT_PLUS_A"
     else:
@@ -105,14 +115,14 @@ def _minimum_degree(graph: Any) -> Vector:
         edges = sparse.triu(graph, 1, format="coo")
         size, extra = n + edges.nnz, n + np.arange(edges.nnz)
         ends = np.tile(extra, 2), np.concatenate([edges.row, edges.col])
-        incidence = sparse.csc_array((np.full(2 * edges.nnz, 1e-30), ends), shape=(size, size))
+        incidence = sparse.csc_array((np.full(2 * edges.nnz, EPS), ends), shape=(size, size))
         matrix, name = incidence + sparse.eye_array(size, format="csc"), "COLAMD"
     empty = superlu(matrix, name, 0.0, symmetric=n <= _MINIMUM_DEGREE_SIZE, keep_all=False)
     return np.argsort(empty.perm_c[:n])
 
 
 def _column_counts(lower: Any) -> Vector:
-    """The entries in each column of the factor, by the method of Gilbert, Ng and Peyton.
+    """The entries in each column of the factor, by the method of Gilbert, Ng and Peyton (1994).
 
     Row i of the factor is the union of the paths from row i's own entries up the elimination
     tree. Marking +1 at each entry, and −1 where it meets the one before, counts each node once.
@@ -137,6 +147,7 @@ def _column_counts(lower: Any) -> Vector:
     follows = np.ones(nodes.size, bool)
     follows[entries.indptr[:-1]] = False
     before, meeting = nodes[follows.nonzero()[0] - 1], nodes[follows]
+    # Climb from each entry to just below where it meets the one before, by bisection.
     jumps = [up]
     while jumps[-1].any():
         jumps.append(jumps[-1][jumps[-1]])
@@ -149,7 +160,7 @@ def _column_counts(lower: Any) -> Vector:
 
 
 def _elimination_tree(lower: Any) -> list[int]:
-    """Each unknown's parent. The roots hang from one more node, n."""
+    """Each unknown's parent, as by Liu (1986). The roots hang from one more node, n."""
     n = lower.shape[0]
     parent, ancestor = [n] * n, [n] * n
     indptr, indices = lower.indptr.tolist(), lower.indices.tolist()

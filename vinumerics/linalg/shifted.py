@@ -1,4 +1,9 @@
-"""A square matrix M, dense or sparse, that is factorised again and again with a new diagonal."""
+"""A square matrix M, dense or sparse, that is factorised again and again with a new diagonal.
+
+A monotone matrix plus a positive diagonal can be eliminated in any order without row exchanges, as
+Vanderbei (1995) showed for the quasi-definite ones. So a small shift is always added, and `refined`
+removes its effect.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -14,14 +19,23 @@ from ..pulse import pulse
 from .factors import factorize, factorize_band, sparse_lu
 from .ordering import Cost, Ordering
 
-# Two factors with their indices, and the room that SuperLU takes as it grows them.
+# The memory for each entry of a triangular factor: two factors with their indices, and the room
+# that SuperLU takes as it grows them. qdldl has one factor, and a copy while its pivots are read.
 _BYTES_PER_ENTRY = 60
-# Up to this many diagonals on each side, LAPACK's band solver is several times faster.
+# Up to this many diagonals on each side, LAPACK's band solver is several times faster than SuperLU.
 _BAND_WIDTH = 8
 #: Up to this size, even row exchanges that fill the whole matrix take no more than a gigabyte.
 PIVOTED_SIZE = 10_000
-# The shifts make the product of two neighbouring pivots at least this, within these limits.
-_LEAST_PRODUCT, _LEAST_SHIFT, _MOST_SHIFT = 1e-12, 1e-14, 1e-7
+# Eliminating a pivot p subtracts about 1/p from its neighbours, with a rounding error of EPS/p. The
+# shifts make the product of two neighbouring pivots at least this, so that each outlasts it.
+_MIN_PIVOT_PRODUCT = 1e-12
+# Every pivot gets the first shift. A neighbour whose own diagonal is zero adds at most the second,
+# since a larger one would be hard to refine away.
+_MIN_SHIFT = 1e-14
+_MAX_SHIFT = 1e-7
+
+# From the shift and the free unknowns to a solver, or to None if that part is singular.
+_Factorizer = Callable[[Vector, Vector], VectorMap | None]
 
 
 class ShiftedMatrix:
@@ -31,24 +45,21 @@ class ShiftedMatrix:
     known beforehand, and a small shift keeps a monotone M from meeting a zero pivot.
     """
 
-    _most_shift = np.inf
-
     def __init__(self, M: Any, signs: Vector | None = None) -> None:
         """Give `signs` if they make M symmetric when they multiply its rows."""
-        self._signs = signs
+        self._signs, self.symmetric = signs, signs is not None
         self.M, self.size, self.magnitudes = M, M.shape[0], abs(M)
         self._diagonal = np.abs(M.diagonal())
         self._row_lengths = np.diff(M.indptr) if sparse.issparse(M) else np.count_nonzero(M, axis=1)
         #: By about this factor, rounding adds up over the terms of each row.
         self.accumulation = np.sqrt(1.0 + self._row_lengths)
+        #: The sum of each row's magnitudes, and at least 1.
         self.row_sizes = np.maximum(self.magnitudes @ np.ones(self.size), 1.0)
         self._latest: tuple[Vector, VectorMap | None] | None = None
 
     def cost(self, enough: Cost) -> Cost:
         """What a factorisation takes; see `Ordering.cost`."""
-        if sparse.issparse(self.M):
-            return self._ordering.cost(enough)
-        return Cost(self.size**2 / 2, self.size**3 / 3)
+        return self._ordering.cost(enough) if sparse.issparse(self.M) else Cost.dense(self.size)
 
     def solver(self, added: Any, free: Vector) -> VectorMap | None:
         """For a matrix close to M + diag(added), or None if that is singular.
@@ -57,28 +68,31 @@ class ShiftedMatrix:
         The entries of M should be about 1.
         """
         pulse()
-        diagonal, neighbours = self._diagonal + added, self.magnitudes
-        # Each pivot must outlast the rounding in what its neighbours' pivots subtract from it.
-        shift = neighbours @ (free / (diagonal / _LEAST_PRODUCT + 1 / _MOST_SHIFT)) + _LEAST_SHIFT
-        shift = np.maximum(shift, neighbours @ (4 * EPS * free / (diagonal + shift)))
-        shift = np.minimum(shift, self._most_shift)
-        total, latest = np.where(free, added + shift, -1.0), self._latest
+        total, latest = np.where(free, added + self._shift(added, free), -1.0), self._latest
         if latest is None or not np.array_equal(latest[0], total):
             latest = self._latest = None  # Free the old factors first.
             solve = self._factorize(total, free) if np.isfinite(total).all() else None
             latest = self._latest = total, solve
         return latest[1]
 
+    def _shift(self, added: Any, free: Vector) -> Vector:
+        diagonal, neighbours = self._diagonal + added, self.magnitudes
+        shift = neighbours @ (free / (diagonal / _MIN_PIVOT_PRODUCT + 1 / _MAX_SHIFT)) + _MIN_SHIFT
+        # Where the limit on the shift has left a tiny pivot, its neighbours make up for it.
+        return np.maximum(shift, neighbours @ (4 * EPS * free / (diagonal + shift)))
+
     @cached_property
-    def _factorize(self) -> Callable[[Vector, Vector], VectorMap | None]:
+    def _factorize(self) -> _Factorizer:
+        # Up to about a gigabyte, a rough bound on the fill will do.
         entries = self.cost(Cost(2e7, np.inf)).entries
         work = f"factorising a matrix in {self.size:,} unknowns"
-        memory.require(_BYTES_PER_ENTRY * entries / (1 if self._signs is None else 3), work)
+        memory.require(_BYTES_PER_ENTRY * entries / (2 if self.symmetric else 1), work)
         if not sparse.issparse(self.M):
-            return self._dense
+            return self._with_exchanges
         return self._sparse() if self._signs is None else self._symmetric(self._signs)
 
-    def _symmetric(self, signs: Vector) -> Callable[[Vector, Vector], VectorMap | None]:
+    def _symmetric(self, signs: Vector) -> _Factorizer:
+        """LDLᵀ by qdldl. A fixed unknown keeps its place, so the pattern is analysed only once."""
         n, (rows, columns) = self.size, self._entries
         lower, values = rows >= columns, np.append(self.M.data, np.zeros(n)) * signs[rows]
         upper = sparse.csc_matrix((values[lower], (columns[lower], rows[lower])), shape=(n, n))
@@ -89,22 +103,28 @@ class ShiftedMatrix:
         def factorize_part(shift: Vector, free: Vector) -> VectorMap | None:
             upper.data = values * (free[rows] & free[columns])
             upper.data[diagonal] += np.where(free, signs * shift, 1.0)
-            try:
-                if factors:
-                    factors[0].update(upper, upper=True)
-                else:
+            if factors:
+                # At a zero pivot `update` stops without raising, and leaves old factors after it.
+                factors[0].update(upper, upper=True)
+                if not factors[0].factors()[1].all():
+                    return None
+            else:
+                try:
                     factors.append(qdldl.Solver(upper, upper=True))
-            except RuntimeError:
-                return None
+                except RuntimeError:
+                    return None
             weights = signs * free
             return lambda b: factors[0].solve(b * weights)
 
         return factorize_part
 
-    def _dense(self, shift: Vector, free: Vector) -> VectorMap | None:
+    def _with_exchanges(self, shift: Vector, free: Vector) -> VectorMap | None:
         (chosen,) = free.nonzero()
-        part = self.M.take(chosen, 0).take(chosen, 1)
-        part.flat[:: chosen.size + 1] += shift[chosen]
+        if sparse.issparse(self.M):
+            part = self.M[chosen][:, chosen] + sparse.diags_array(shift[chosen])
+        else:
+            part = self.M.take(chosen, 0).take(chosen, 1)
+            part.flat[:: chosen.size + 1] += shift[chosen]
         return _among(chosen, factorize(part) if chosen.size else np.copy)
 
     @cached_property
@@ -118,7 +138,8 @@ class ShiftedMatrix:
     def _ordering(self) -> Ordering:
         return Ordering(self.size, *self._entries)
 
-    def _sparse(self) -> Callable[[Vector, Vector], VectorMap | None]:
+    def _sparse(self) -> _Factorizer:
+        """LU by LAPACK if the order makes a narrow band, and otherwise by SuperLU."""
         n, order = self.size, self._ordering.order
         place = np.empty(n, np.intc)
         place[order] = np.arange(n)
@@ -154,15 +175,12 @@ class PivotedMatrix(ShiftedMatrix):
     It is for an M that is not monotone, or so nearly singular that the usual shift hides too much.
     """
 
-    _most_shift = 1e-13
+    def _shift(self, added: Any, free: Vector) -> Vector:
+        # Row exchanges avoid small pivots, so the shift need only outweigh rounding.
+        return np.minimum(super()._shift(added, free), 1e-13)
 
-    def _sparse(self) -> Callable[[Vector, Vector], VectorMap | None]:
-        def factorize_part(shift: Vector, free: Vector) -> VectorMap | None:
-            (chosen,) = free.nonzero()
-            part = self.M[chosen][:, chosen] + sparse.diags_array(shift[chosen])
-            return _among(chosen, factorize(part) if chosen.size else np.copy)
-
-        return factorize_part
+    def _sparse(self) -> _Factorizer:
+        return self._with_exchanges
 
 
 def _on_diagonal(values: Vector, rows: Vector, starts: Vector) -> VectorMap | None:
@@ -171,6 +189,7 @@ def _on_diagonal(values: Vector, rows: Vector, starts: Vector) -> VectorMap | No
 
 
 def _among(chosen: Vector, solve: VectorMap | None) -> VectorMap | None:
+    """A solver for the `chosen` unknowns, as one for all that leaves the others zero."""
     if solve is None:
         return None
 
@@ -187,8 +206,9 @@ def refined(
 ) -> Vector:
     """An x that brings ‖weights·(b − multiply(x))‖ down to `aim`, by solving a nearby system.
 
-    This is the generalised conjugate residual method. Plain refinement would crawl wherever the
-    matrix is smaller than the shift that made it safe to factorise.
+    This is the generalised conjugate residual method of Eisenstat, Elman and Schultz (1983), with
+    `nearly` as its preconditioner. Plain refinement would crawl wherever the matrix is smaller than
+    the shift that made it safe to factorise.
     """
     x = nearly(b)
     if not steps:
@@ -198,6 +218,7 @@ def refined(
     while len(moves) < steps and norm(residual) > aim:
         move = nearly(residual / np.where(weights > 0, weights, 1.0))
         effect = weights * multiply(move)
+        # Gram–Schmidt is done twice, since once loses orthogonality to rounding.
         for _ in range(min(2, len(moves))):
             overlaps = effects @ effect
             move, effect = move - overlaps @ moves, effect - overlaps @ effects

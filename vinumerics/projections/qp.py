@@ -1,4 +1,4 @@
-"""Strictly convex quadratic programs, above all projections, of any size."""
+"""Strictly convex quadratic programs, above all projections on a polyhedron, of any size."""
 
 import math
 from copy import copy
@@ -10,24 +10,33 @@ from scipy import sparse
 
 from ..arrays import Matrix, Vector, norm
 from ..backends.small_qp import ActiveSetProgram, suits_daqp
-from ..complementarity.affine import FAR, AffineProblem, Solution
+from ..complementarity.affine import AffineProblem, Solution
 from ..complementarity.infeasibility import is_empty
 from ..complementarity.optimality import row_distances, satisfies
+from ..complementarity.polish import equations_guess
+from ..complementarity.strategies import first_solution, log
+from ..complementarity.symmetric import piqp_guess, piqp_steps
 from ..constraints import LinearConstraints
 from ..errors import EmptySetError, SubproblemError, TooLargeError
 
-# A set with a point that misses it by this many times the rounding is taken not to be empty.
-_ROUGH = 1e3
-# The most by which a projection may miss the set, relative to its size.
-_ACCEPTED = 1e-10
-_CONTRADICTION = "the set is empty: its linear constraints contradict each other"
+# A point that misses the set by up to this many times the rounding shows that it is not empty.
+_FEASIBILITY_LEEWAY = 1e3
+# A point this many times larger than the data shows nothing, since its rounding hides a
+# contradiction.
+_FAR = 1e6
+# An inexact projection is accepted if it misses the set by at most this share of its size.
+_MAX_VIOLATION = 1e-10
+# daqp's error is relative to the point that is projected. An answer that is smaller by this factor
+# has lost as many digits, so it is projected again.
+_SHRINKAGE = 1e4
 
 
 class QuadraticProgram:
     """min ½ zᵀHz − ⟨v, z⟩ under fixed linear constraints, for one v after another.
 
-    H is the identity if it is not given. daqp takes small or dense constraints. The others, and
-    any that daqp gives up on, are an `AffineProblem`.
+    H is the identity if it is not given. Small or dense constraints go straight to a warm-started
+    daqp, which needs only microseconds. The others, and any that daqp gives up on, go to the
+    strategies for a monotone affine problem.
     """
 
     def __init__(self, C: LinearConstraints, hessian: Matrix | None = None) -> None:
@@ -36,7 +45,7 @@ class QuadraticProgram:
         self._C = C
         self._daqp = ActiveSetProgram(C, hessian) if suits_daqp(C) else None
         n = C.lower.size
-        self._general = cache(
+        self._problem = cache(
             lambda: AffineProblem(
                 sparse.eye_array(n, format="csr") if hessian is None else hessian, C
             )
@@ -57,9 +66,11 @@ class QuadraticProgram:
     def solve(self, v: Vector) -> Vector:
         if not math.isfinite(length := norm(v)):
             return np.full(v.size, np.nan)
-        if self._daqp is not None and (z := self._daqp.solve(v, length)) is not None:
-            return z
-        return self._solve_generally(v).x.copy()
+        if self._daqp is not None:
+            if (z := self._daqp.solve(v, length)) is not None:
+                return z
+            log.debug("    daqp: no point")
+        return self._by_strategies(v)
 
     def project(self, x: Vector) -> Vector:
         """The projection of x, when H is the identity."""
@@ -68,8 +79,7 @@ class QuadraticProgram:
         if self._daqp is None:
             return x if satisfies(self._C, x) else self.solve(x)
         point = self.solve(x)
-        # The error is relative to x, which is too coarse for a much smaller answer.
-        return self.solve(point) if 0 < 1e4 * norm(point) < self._daqp.scale else point
+        return self.solve(point) if 0 < _SHRINKAGE * norm(point) < self._daqp.scale else point
 
     def check(self) -> Vector | None:
         """Raise if the set is shown to be empty. Return the projection of 0, if that was found."""
@@ -77,38 +87,51 @@ class QuadraticProgram:
         if satisfies(C, corner := origin.clip(C.lower, C.upper)):
             return corner
         with np.errstate(all="ignore"):
-            if daqp is None:
-                # This spares the polish, which is most of the work.
-                rough = self._general().rough(origin)
-                if rough is not None and satisfies(C, rough, leeway=_ROUGH):
-                    return None
-            else:
+            if daqp is not None:
                 x = daqp.solve(origin, 0.0)
-                if x is not None and norm(x) < FAR * daqp.scale and satisfies(C, x):
+                if x is not None and norm(x) < _FAR * daqp.scale and satisfies(C, x):
                     return x
+            elif self._has_a_point():
+                return None
         try:
-            return self._solve_generally(origin).x.copy()
+            return self._by_strategies(origin)
         except TooLargeError:
             raise
         except SubproblemError:
             return None
 
-    def _solve_generally(self, v: Vector) -> Solution:
+    def _has_a_point(self) -> bool:
+        """Whether a point of the set is quickly found. That costs less than a projection does."""
+        n, problem = self._C.lower.size, self._problem()
+        lcp = problem.lcp(np.zeros(n))
+        if steps := piqp_steps(lcp):
+            guess = piqp_guess(lcp, steps, optimal=False)
+        else:
+            guess = None if lcp.has_inequalities else equations_guess(lcp)
+        if guess is None or np.abs(guess.w[:n]).max() > _FAR * lcp.origin()[1]:
+            return False
+        x = problem.scaling.undo(lcp.clip(guess.w))[:n]
+        return satisfies(self._C, x, leeway=_FEASIBILITY_LEEWAY)
+
+    def _by_strategies(self, v: Vector) -> Vector:
         C, latest = self._C, self._latest
         with np.errstate(all="ignore"):
-            found = None if latest is None else self._general().near(-v, latest)
-            found = found or self._general().monotone(-v)
+            found = first_solution(self._problem(), -v, latest)
             clean = found is not None and found.exact and satisfies(C, found.x)
+            # An earlier projection has shown that the set is not empty.
             if not clean and latest is None and is_empty(C):
-                raise EmptySetError(_CONTRADICTION)
+                raise EmptySetError(
+                    "the set is empty: its linear constraints contradict each other"
+                )
         # Like daqp's, the error is relative to v if that is the larger.
         if found is None or not (
             clean
-            or row_distances(C, found.x).max(initial=0.0) <= _ACCEPTED * (norm(found.x) + norm(v))
+            or row_distances(C, found.x).max(initial=0.0)
+            <= _MAX_VIOLATION * (norm(found.x) + norm(v))
         ):
             raise SubproblemError(
                 "no projection on the polyhedron was found, though it could not be shown to be "
                 "empty: its constraints may be too nearly contradictory, or too unevenly scaled"
             )
         self._latest = found
-        return found
+        return found.x.copy()

@@ -1,4 +1,8 @@
-"""Units for the unknowns of an affine problem, in which its numbers are near 1."""
+"""Units that equilibrate a matrix for a factorisation, by the iteration of Ruiz (2001).
+
+Each sweep divides a row and its column by the square root of their size. Treating both alike keeps
+a monotone matrix monotone.
+"""
 
 from typing import Any
 
@@ -6,42 +10,71 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Vector, VectorMap
+from .diagonal import Scaling
+from .logarithms import HUGE
 
+# Each sweep about halves the logarithm of the imbalance, and a factorisation needs no more.
 _SWEEPS = 4
-# Variables and multipliers whose sizes differ by less than the square of this are left as given.
+# Variables and multipliers whose sizes differ by less than the square of this are left as given,
+# since the estimate of those sizes is itself rough.
 _TOLERATED = 16.0
-# Orders of magnitude.
+# Sizes that lie this many orders of magnitude apart, with none between, are of different kinds.
 _WIDE_GAP = 5
-# Files write numbers from here on to mean infinity, so they say nothing about the scale.
-_HUGE = 1e19
 
 
-def units(K: Any, variables: int, forces: Vector, lengths: Vector) -> Vector:
-    """Powers of two d for the problem in w/d, whose matrix dᵢKᵢⱼdⱼ is monotone if K is.
+def equilibrate(K: Any, variables: int, constants: Vector, lengths: Vector) -> Scaling:
+    """Units d in which the largest entry of each row and column of dᵢKᵢⱼdⱼ is about 1.
 
-    The unknowns after `variables` are multipliers. `forces` has the constant term of each row,
+    The unknowns after `variables` are multipliers. `constants` has the constant term of each row,
     and `lengths` a bound on each unknown, or zeros where these should not count.
     """
-    largest, d = _largest_entries(K), np.ones(forces.size)
+    largest, d = _largest_entries(K), np.ones(constants.size)
     if variables < d.size:
+        # The constraints are balanced alone first.
         x = np.arange(d.size) < variables
         for _ in range(_SWEEPS):
             d /= _root(d * np.where(x, largest(d * ~x), largest(d)))
-        # The rows do not say how F compares with x, so take that from the rest of the data.
-        forces, lengths = (np.where(np.abs(v) < _HUGE, v, 0.0) for v in (forces, lengths))
-        length = _typical(np.append((forces * d)[~x], (lengths / d)[x]))
-        slope = np.fmax(_typical(K.diagonal() * d * d), _typical((forces * d)[x]) / length)
+        # That leaves one factor free between x and the multipliers. It is set by the slope of F:
+        # its diagonal, or its size over the size of x, or failing both its largest entry.
+        constants, lengths = (np.where(np.abs(v) < HUGE, v, 0.0) for v in (constants, lengths))
+        length = _typical(np.append((constants * d)[~x], (lengths / d)[x]))
+        slope = np.fmax(_typical(K.diagonal() * d * d), _typical((constants * d)[x]) / length)
         if np.isnan(slope):
             slope = (d * largest(d * x))[x].max() or 1.0
         excess = np.sqrt(slope) / np.clip(np.sqrt(slope), 1 / _TOLERATED, _TOLERATED)
         d = np.where(x, d / excess, d * excess)
     for _ in range(_SWEEPS):
         d /= _root(d * largest(d))
-    return np.exp2(np.round(np.log2(d)))
+    # These powers of two are not clipped: a row of size 1e-150 is allowed, and needs such a unit.
+    d = np.exp2(np.log2(d).round())
+    return Scaling.unrounded(d, 1 / d)
+
+
+def local_units(magnitudes: Any, lengths: Vector, sizes: Vector, movable: Vector) -> Vector:
+    """Units near one point, whose unknowns have these `lengths` and whose rows these `sizes`.
+
+    In them each unknown is about as large as its row, and the rows' sums over the `movable` columns
+    are even. They serve only to compare the two, so they are not rounded to powers of two.
+    """
+    units = np.sqrt(lengths / sizes)
+    for _ in range(3):  # This start is near to balance already.
+        units = units / _root(units * (magnitudes @ (units * movable)))
+    return units
+
+
+def row_weights(J: Any) -> Vector:
+    """The reciprocal size of each row, which converts F into the units of x.
+
+    A row of zeros gets the median of the others.
+    """
+    sizes = abs(J).sum(axis=1)
+    if np.count_nonzero(sizes) < sizes.size:
+        sizes = np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1.0)
+    return 1 / sizes
 
 
 def _largest_entries(K: Any) -> VectorMap:
-    """The map from d to the largest of |Kᵢⱼ|dⱼ and |Kⱼᵢ|dⱼ for each i, as in Ruiz's scaling."""
+    """The map from d to the largest of |Kᵢⱼ|dⱼ and |Kⱼᵢ|dⱼ for each i."""
     if not sparse.issparse(K):
         sizes = np.maximum(np.abs(K), np.abs(K.T))
         return lambda d: (sizes * d).max(axis=1)
@@ -62,7 +95,7 @@ def _root(sizes: Vector) -> Vector:
 
 
 def _typical(values: Vector) -> float:
-    """The upper quartile of the sizes that are neither blurred zeros nor stand-ins for infinity.
+    """The typical size of the values that are neither rounded zeros nor stand-ins for infinity.
 
     Those stand apart from the rest by a wide gap, and further from 1.
     """
@@ -71,4 +104,5 @@ def _typical(values: Vector) -> float:
         return np.nan
     groups = np.split(logs, np.flatnonzero(np.diff(logs) > _WIDE_GAP) + 1)
     group = min(groups, key=lambda group: abs(group.mean()))
-    return float(10 ** group[3 * group.size // 4])
+    # The upper quartile, since large data say more about the solution than small ones do.
+    return float(10 ** group[int(0.75 * group.size)])

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+from vinumerics.complementarity import strategies
 from vinumerics.complementarity.affine import AffineProblem, Solution
 from vinumerics.complementarity.optimality import priced_residual
 from vinumerics.constraints import LinearConstraints
@@ -40,17 +41,17 @@ def test_the_compensated_product_survives_cancellation():
     assert_allclose(product_plus(M, x, q), exact, atol=1e-13, rtol=0)
 
 
-@pytest.mark.parametrize("method", ["monotone", "pivoted"])
+@pytest.mark.parametrize("strategy", [strategies.interior_point, strategies.lemke])
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
 @pytest.mark.parametrize("rows", [0, 3])
 @pytest.mark.parametrize("n", [12, 120])
-def test_each_method_finds_a_planted_solution(n, rows, form, method):
+def test_each_method_finds_a_planted_solution(n, rows, form, strategy):
     rng = np.random.default_rng(n)
     B, A = rng.standard_normal((n, n)) * (rng.random((n, n)) < 0.05), rng.standard_normal((rows, n))
     M, solution = B - B.T + np.eye(n), np.maximum(rng.standard_normal(n), 0)
     q = -M @ solution + (solution == 0) - A.T @ np.ones(rows)
     problem = AffineProblem(form(M), LinearConstraints.of(n, A=A, b=A @ solution, lower=0), q)
-    found = getattr(problem, method)(q)
+    found = strategies.first_solution(problem, q, None, [strategy])
     assert_allclose(found.x, solution, atol=1e-12)
     assert_allclose(found.prices, 1, atol=1e-11)
 
