@@ -7,16 +7,16 @@ import numpy as np
 
 from vinumerics.arrays import Prox, Vector, VectorMap
 from vinumerics.backends.lp import inner_point
-from vinumerics.constraints import LinearConstraints
 from vinumerics.scaling.diagonal import Scaling
-from vinumerics.scaling.units import in_units, uneven_units
+from vinumerics.scaling.units import in_units
 
 from ..errors import NonFiniteError
 from ..functions import ConvexFunction
 from .oracle import Oracle
 from .prox import prox_in_units
 
-# Of the start's size, which may say nothing about the size of F's domain.
+# How far to look for F's domain, relative to the start's size. That size may say nothing about the
+# domain's, so the likely distances come first, and then ever larger and smaller ones.
 _FRACTIONS = (1e-3, 1.0, 1e3, 1e-8, 1e6, 1e-13, 1e9, 1e12)
 
 
@@ -33,21 +33,18 @@ def prox_in(oracle: Oracle, g: ConvexFunction | None, sizes: Vector) -> Prox:
 
 
 def projection_in(oracle: Oracle, units: Scaling | None) -> VectorMap:
-    """The projection on C in these units. In any others it would drown the small variables."""
+    """The projection on C in these units. In others, its rounding could swamp a small variable."""
     if units is None:
         return oracle.project
     prox = prox_in(oracle, None, units.columns)
     return lambda x: prox(x, 1.0)
 
 
-def finite_start(
-    oracle: Oracle, x: Vector, C: LinearConstraints | None = None
-) -> tuple[Vector, Vector]:
+def finite_start(oracle: Oracle, x: Vector, units: Scaling | None = None) -> tuple[Vector, Vector]:
     """The projection of x and F there. If F is not finite there, a nearby point where it is.
 
-    If the set is given as C, the projection is in its units.
+    The projection is in the given units. If no point is found, the first error is raised.
     """
-    units = None if C is None else uneven_units(C, x)
     project = projection_in(oracle, units)
     start = project(x)
     try:
@@ -65,11 +62,14 @@ def finite_start(
 def _other_starts(
     oracle: Oracle, start: Vector, sizes: Vector, project: VectorMap
 ) -> Iterator[Vector]:
+    """Points whose projections may lie in F's domain, which often lacks the boundary of C."""
+    # The entries differ, or the projection on a set like the simplex would cancel the move.
     outwards = sizes * np.linspace(1, 2, start.size)
     # Towards the middle of a set like the simplex, then off the bounds of a set like a box.
     moves = [project(np.zeros(start.size)) - start, outwards, -outwards]
     for fraction, move in product(_FRACTIONS, moves):
         yield start + fraction * move
+    # All of those can land on faces of a polyhedron. A linear program finds a point inside it.
     C = oracle.problem.C.as_linear(start.size)
     if C is not None and (inner := inner_point(in_units(C, sizes)[0])) is not None:
         yield (start + sizes * inner) / 2

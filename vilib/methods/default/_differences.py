@@ -1,4 +1,10 @@
-"""The Jacobian by one-sided differences, with steps that suit each variable and F's precision."""
+"""The Jacobian by one-sided differences, with F evaluated only in C.
+
+The step in each variable is its size times the square root of F's precision, which balances
+truncation against rounding. Neither is given, so sizes are searched for, and the precision is
+measured as in Moré and Wild (2011). With a sparsity pattern, columns that share no row are moved
+together, as in Curtis, Powell and Reid (1974).
+"""
 
 import math
 from itertools import pairwise
@@ -9,53 +15,64 @@ from scipy import sparse
 
 from vinumerics import memory
 from vinumerics.arrays import EPS, Vector, norm
+from vinumerics.cones.blocks import Blocks
 from vinumerics.constraints import LinearConstraints
 from vinumerics.pulse import pulse
-from vinumerics.scaling.units import power_of_two, uneven_units
+from vinumerics.scaling.diagonal import Scaling
+from vinumerics.scaling.units import power_of_two
 
 from ..._core.oracle import Oracle
 from ..._core.precision import rounding_in
 from ..._core.prox import prox_in_units
 from ...errors import NonFiniteError
+from ...sets import Cones
 
-# A variable's size is sought in this many rounds, each of which may change it by this factor.
-_ROUNDS, _LEAP = 6, 1e4
-# From one Jacobian to the next, a size falls by no more than this.
-_FORGETTING = 1e-3
-_HELD_BACK = 0.01
-# F's precision is measured along a segment of this relative length.
+# A step is adjusted in at most this many rounds.
+_ROUNDS = 6
+# Each round changes it by at most this factor. Together they span any units in common use.
+_LEAP = 1e4
+# What is below this share of something is small beside it: a variable beside its former size, a
+# move beside the step that was asked for, or the noise in F beside its terms.
+_SMALL = 1e-3
+# F's precision is measured along a segment of this length, relative to the sizes.
 _SEGMENT = 1e-2
-_SMOOTH, _SINGLE = 1e-10, float(np.finfo(np.float32).eps)
+# Less relative noise than this may be the curvature of a smooth F, and counts as none.
+_SMOOTH = 1e-10
 
 
 class Differences:
-    """Moves one variable at a time within C, or with a sparsity pattern, many within the bounds."""
+    """On a polyhedron. It moves one variable at a time within C, or with a sparsity pattern, many
+    within the bounds. It carries what it learns of sizes and precision from one point to the next.
+    """
 
-    def __init__(self, oracle: Oracle, C: LinearConstraints) -> None:
+    def __init__(self, oracle: Oracle, C: LinearConstraints, units: Scaling | None) -> None:
+        """`units` are those of C, which give a first guess at the size of a variable that is 0."""
         n, pattern = C.lower.size, oracle.problem.jacobian_sparsity
-        self._oracle, self._C, self._dense = oracle, C, pattern is None
+        self._oracle, self._C, self._units, self._dense = oracle, C, units, pattern is None
         self._has_rows = bool(C.b.size + C.b_eq.size)
         if pattern is None:
-            memory.require(100.0 * n * n, f"a dense Jacobian by differences in {n:,} variables")
+            _require_dense(n)
             self._rows, self._columns = np.tile(np.arange(n), n), np.repeat(np.arange(n), n)
             colours = np.arange(n)
         else:
             self._rows, self._columns = (ends.astype(np.intp) for ends in pattern.nonzero())
             colours = _colours(pattern.tocsc())
         count = colours.max() + 1
+        # For each colour, the variables that move together and the entries that they reveal.
         self._groups = list(
             zip(_by_colour(colours, count), _by_colour(colours[self._columns], count), strict=True)
         )
-        #: Whether to spend several times the calls on slopes that rounding may hide.
-        self.thorough = False
         self._sizes, self._precision, self._calls = np.zeros(n), EPS, 0
 
-    def __call__(self, x: Vector, u: Vector) -> Any:
+    def __call__(self, x: Vector, u: Vector, *, thorough: bool) -> Any:
+        """At x, where F is u. `thorough` spends several times the calls on more digits."""
         n, rows, columns, lengths = x.size, self._rows, self._columns, np.abs(x)
-        sizes = np.where(x == 0, self._sizes, np.maximum(lengths, _FORGETTING * self._sizes))
-        if (guessed := sizes == 0).any():
-            units = uneven_units(self._C, x)
-            sizes[guessed] = (lengths.max() or 1.0) if units is None else units.columns[guessed]
+        # A variable on its way to zero keeps some of its size, or its step would be lost in F.
+        sizes = np.where(x == 0, self._sizes, np.maximum(lengths, _SMALL * self._sizes))
+        guessed = sizes == 0
+        guesses = (lengths.max() or 1.0) if self._units is None else self._units.columns
+        sizes = np.where(guessed, guesses, sizes)
+        # The first point may be a poor place to measure, such as 0, so the second is used too.
         self._calls += 1
         if self._calls <= 2:
             self._precision = max(self._precision, self._measure_precision(x, u, sizes))
@@ -64,48 +81,57 @@ class Differences:
         moves = np.zeros((n, n)) if self._dense and self._has_rows else None
         for _ in range(_ROUNDS):
             failed = self._difference(x, u, root * sizes, pending, changes, steps, moves)
+            # A step's effect is the largest share by which it changes the terms of an entry of F.
+            # Ideally that is `root`. An entry with no terms yet gives no standard, so a change in
+            # it counts as ideal, though only for a variable whose own entry has none either.
             terms = np.abs(u) + np.bincount(rows, np.abs(changes * (x / steps)[columns]), n)
-            effects = np.zeros(n)
-            # A change in a force that has no terms yet is enough only for a variable with none.
             unsized = root * ((changes != 0) & (terms[columns] == 0))
             shares = np.where(terms[rows] > 0, np.abs(changes) / terms[rows], unsized)
+            effects = np.zeros(n)
             np.maximum.at(effects, columns, shares)
-            lost = pending & ~failed & (effects < 10 * self._precision**0.75)
+            # A step is too short if its effect has fewer than half the digits that it could have.
+            short = pending & ~failed & (effects < 10 * self._precision**0.75)
             if moves is not None:
-                # A step that the rows hold back gains nothing by being longer.
-                lost &= guessed | (np.abs(moves.diagonal()) > _HELD_BACK * steps)
-            guessed &= ~lost
-            pending = lost | (guessed & (failed | (effects > 1e3 * root)))
+                # A step that the rows of C hold back gains nothing by being longer.
+                short &= guessed | (np.abs(moves.diagonal()) > _SMALL * steps)
+            # Only a guess can be too long, which shows in a large effect or in leaving F's domain.
+            guessed &= ~short
+            pending = short | (guessed & (failed | (_SMALL * effects > root)))
             if not pending.any():
                 break
             factors = np.where(failed, 1 / _LEAP, np.minimum(root / effects, _LEAP))
             sizes[pending] *= factors[pending]
         self._sizes = np.where(effects > 0, sizes, 0.0)
+        # A change in the last digit is no slope, and would mislead the fit of the units.
         changes[np.abs(changes) <= 2 * self._precision * terms[rows]] = 0.0
         slopes = changes / steps[columns]
-        if (self.thorough or not self._dense) and not self._has_rows:
-            self._sharpen(x, u, slopes, np.abs(steps), terms)
+        # With a pattern, more digits cost few calls, and a fine mesh needs them.
+        if (thorough or not self._dense) and not self._has_rows:
+            self._sharpen(x, u, slopes, np.abs(steps), terms, _ROUNDS if thorough else 2)
         if not self._dense:
             return sparse.csr_array((slopes, (rows, columns)), shape=(n, n))
         J = slopes.reshape(n, n).T
         return J if moves is None else _along(J, moves, np.abs(steps))
 
-    def _sharpen(self, x: Vector, u: Vector, slopes: Vector, steps: Vector, terms: Vector) -> None:
-        """While F stays linear, longer steps give the same slopes with more digits."""
+    def _sharpen(
+        self, x: Vector, u: Vector, slopes: Vector, steps: Vector, terms: Vector, rounds: int
+    ) -> None:
+        """Improve the slopes in place. While F stays linear, longer steps give more digits."""
         rows, columns, changes = self._rows, self._columns, np.zeros(slopes.size)
-        rounding, linear = 8 * self._precision * terms[rows], steps < np.inf
-        doubt = rounding / steps[columns]
-        for _ in range(_ROUNDS if self.thorough else 2):
+        # A bound on the relative error of a difference, which allows for a few roundings in F.
+        error, linear = 8 * self._precision, steps < np.inf
+        doubt = error * terms[rows] / steps[columns]
+        for _ in range(rounds):
+            # A slope that lacks only its last two digits is as good as it can be.
             vague = doubt > 100 * self._precision * np.abs(slopes)
             linear &= np.bincount(columns, vague, x.size) > 0
             linear &= ~self._difference(x, u, np.abs(steps) * _LEAP, linear, changes, steps, None)
             longer = changes / steps[columns]
-            own_doubt = rounding / np.abs(steps[columns]) + 8 * self._precision * np.abs(longer)
+            own_doubt = error * terms[rows] / np.abs(steps[columns]) + error * np.abs(longer)
             agrees = np.abs(longer - slopes) <= doubt + own_doubt
             better = linear[columns] & agrees & (own_doubt < doubt)
             slopes[better], doubt[better] = longer[better], own_doubt[better]
             linear &= np.bincount(columns, ~agrees, x.size) == 0
-        slopes[np.abs(slopes) <= doubt / 4] = 0.0
 
     def _difference(
         self,
@@ -117,7 +143,11 @@ class Differences:
         steps: Vector,
         moves: Vector | None,
     ) -> Vector:
-        """Fill in the last three for the wanted variables, and tell where F was not finite."""
+        """Move the wanted variables by about these lengths, and tell where F was not finite.
+
+        It fills in the change in F for each entry, the step of each variable, and if `moves` is
+        given, the move that is left of each step after projecting on C.
+        """
         C, lengths, failed = self._C, power_of_two(lengths), wanted.copy()
         forward = self._inward(x, lengths)
         project = None if moves is None else prox_in_units(self._oracle.problem.C, None, lengths)
@@ -125,17 +155,22 @@ class Differences:
             if not (members := members[wanted[members]]).size:
                 continue
             pulse()
+            # The second point is on the other side, in case F is not finite at the first. A
+            # bound may leave no room there.
             points = [x.copy(), x.copy()]
             for point, side in zip(points, (1, -1), strict=True):
                 target = x[members] + side * forward[members]
                 point[members] = target.clip(C.lower[members], C.upper[members])
             if project is not None:
+                # If the rows take back most of the step, the other side may have more room.
                 points[0] = project(points[0], 1.0)
                 if norm((points[0] - x) / lengths) < 0.5:
                     points[1] = project(points[1], 1.0)
                     points.sort(key=lambda point: -norm((point - x) / lengths))
                 else:
                     del points[1]
+            elif (points[1][members] == x[members]).all():
+                del points[1]
             for point in points:
                 try:
                     change = self._oracle.F(point) - u
@@ -158,9 +193,9 @@ class Differences:
 
     def _measure_precision(self, x: Vector, u: Vector, sizes: Vector) -> float:
         """The noise in F, relative to its terms."""
-        reach = _SEGMENT * sizes * np.random.default_rng(0).uniform(0.3, 1, x.size)
-        reach[1::2] *= np.where(x - reach > self._C.lower, -1.0, 1.0)[1::2]
-        end = x + np.where(reach > 0, self._inward(x, reach), reach)
+        # The direction is irregular, or the projection on a set like the simplex would cancel it.
+        reach = _SEGMENT * sizes * np.random.default_rng(0).uniform(0.5, 1, x.size)
+        end = x + self._inward(x, reach)
         project = prox_in_units(self._oracle.problem.C, None, sizes) if self._dense else None
         end = end.clip(self._C.lower, self._C.upper) if project is None else project(end, 1.0)
         try:
@@ -169,16 +204,43 @@ class Differences:
             return EPS
         terms = np.abs(u) + np.ptp(values, axis=0) / _SEGMENT
         level = float(np.median(noise[terms > 0] / terms[terms > 0])) if terms.any() else 0.0
-        if (values == values.astype(np.float32)).all():
-            level = max(level, _SINGLE)
-        return level if _SMOOTH < level < _SEGMENT / 10 else EPS
+        # Noise that is not small is the shape of F, such as a wave.
+        return level if _SMOOTH < level < _SMALL else EPS
+
+
+def differences_in_cones(oracle: Oracle, C: Cones, x: Vector, u: Vector) -> Vector:
+    """On `Cones`, where a step along a cone's axis makes room for steps across it."""
+    _require_dense(x.size)
+    blocks, J = Blocks(C.sizes), np.zeros((x.size, x.size))
+    heights = x[blocks.heads]
+    lengths = math.sqrt(EPS) * np.maximum(heights, _SMALL * heights.max() or 1.0)
+    for head, size, length, friction in zip(
+        blocks.heads, C.sizes, lengths, C.friction, strict=True
+    ):
+        pulse()
+        lifted = x.copy()
+        lifted[head] += length
+        v = oracle.F(lifted)
+        J[:, head] = (v - u) / length
+        # A cone with no friction is a ray, so its other variables cannot move.
+        for column in range(head + 1, head + size) if friction else ():
+            point = lifted.copy()
+            point[column] += friction * length / 2
+            J[:, column] = (oracle.F(point) - v) / (friction * length / 2)
+    return J
+
+
+def _require_dense(n: int) -> None:
+    # About a dozen arrays of this size are alive at once.
+    memory.require(100.0 * n * n, f"a dense Jacobian by differences in {n:,} variables")
 
 
 def _along(slopes: Vector, moves: Vector, lengths: Vector) -> Vector:
     """The Jacobian within the span of the moves. Column j of the slopes is per `lengths[j]`."""
     moves, changes = moves / lengths[:, None], lengths[:, None] * slopes * lengths
     distances = np.linalg.norm(moves, axis=0)
-    weights = np.where(distances > 1e-3, 1 / distances, 0.0)
+    weights = np.where(distances > _SMALL, 1 / distances, 0.0)
+    # A direction that the moves span by less than this is rounding in the projection.
     inverse = np.linalg.pinv(moves * weights, rcond=1e-5)
     return (moves * weights) @ inverse @ (changes * weights) @ inverse / lengths[:, None] / lengths
 
@@ -186,6 +248,7 @@ def _along(slopes: Vector, moves: Vector, lengths: Vector) -> Vector:
 def _colours(pattern: Any) -> Vector:
     """A colour for each column, the least that no column which shares a row with it has taken."""
     rows, starts = pattern.indices.tolist(), pattern.indptr.tolist()
+    # The colours that each row has met, as the bits of an integer.
     taken, colours = [0] * pattern.shape[0], []
     for start, end in pairwise(starts):
         used = 0
@@ -199,5 +262,6 @@ def _colours(pattern: Any) -> Vector:
 
 
 def _by_colour(colours: Vector, count: int) -> list[Vector]:
+    """The positions of each colour."""
     ends = np.cumsum(np.bincount(colours, minlength=count))
     return np.split(np.argsort(colours, kind="stable"), ends[:-1])

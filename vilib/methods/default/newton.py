@@ -1,37 +1,48 @@
-"""The default when a Jacobian is known and C is a polyhedron."""
+"""Josephy's (1979) Newton method, with one loop for every kind of set that it takes.
+
+Each step solves the problem with F replaced by its tangent, and searches along the line towards
+that solution. The search is not monotone, as in Grippo, Lampariello and Lucidi (1986). What depends
+on the kind of set is in `_tangents`.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
 from vinumerics.arrays import Vector, VectorMap, norm
 from vinumerics.backends.small_qp import suits_daqp
 from vinumerics.complementarity.affine import Solution
-from vinumerics.complementarity.linearised import Tangent, fills_in, newton_points, row_weights
+from vinumerics.complementarity.linearised import Tangent, fills_in, row_weights
 from vinumerics.scaling.diagonal import Scaling
-from vinumerics.scaling.units import uneven_units
 
 from ..._core.oracle import Hint, HintedStep, Oracle, Steps
 from ..._core.problem import Problem
 from ..._core.start import finite_start, projection_in
 from ...errors import NonFiniteError
-from ...sets import Box, Polyhedron
+from ...sets import Cones, Polyhedron
 from .._base import BuiltIn
-from ._differences import Differences
-from ._probing import explicit_affine, finite_jacobian, has_jacobian
+from ._jacobian import Jacobian, explicit_affine
+from ._jacobian import has_jacobian as has_jacobian
+from ._tangents import tangent_solver
+from ._turns import Declined
+from ._units import Units, logged
 
+# The lengths that the line search tries, as shares of the full step.
 _LENGTHS = tuple(0.5**m for m in range(10))
+# Armijo's constant: a full step must lower the residual by this share.
+_DECREASE = 1e-4
+# A step need only improve on one of this many latest points, which lets it cross a ridge.
+_MEMORY = 3
+# The method gives up after this many steps that fail to halve the least residual.
 _PATIENCE = 8
-# Relative lengths of a step: below the first the Jacobian holds at its end too, and below the
-# second the merit is mostly rounding.
-_SHORT, _NEGLIGIBLE = 1e-3, 1e-11
-# Units that were even are looked at again only after a longer step, or a fruitless one.
-_LONG = 2.0
-# With no line search to serve, the affine solver's own scaling copes with 2¹⁸ between units.
-_DIRECT_EVEN = 18
+# Over a step shorter than this, relative to x, the Jacobian hardly changes.
+_SHORT = 1e-3
+# A step shorter than this is taken untested, since the change in the residual is mostly rounding.
+_NEGLIGIBLE = 1e-11
+
+_FILLS_IN = Declined("the Jacobian would fill in when factorised, so cheaper steps are tried first")
 
 
 @dataclass(eq=False)
@@ -48,13 +59,14 @@ def is_cold_and_costly(problem: Problem, x0: Vector) -> bool:
 
 
 class Newton(BuiltIn):
-    """Josephy's Newton method with a line search, on a box or polyhedron, for g = 0.
+    """Josephy's Newton method with a line search, on a box, a polyhedron or `Cones`, for g = 0.
 
     Each step solves the problem with F replaced by its tangent, by active sets, an interior-point
-    method or pivoting, so an affine problem takes one step. The Jacobian may be dense or sparse;
-    if there is none, differences estimate it, at the price of n calls of F, or of a few if the
-    problem has a `jacobian_sparsity`. Uneven units are evened out for each step. Used alone it ends
-    as stalled when progress stops; `Automatic` then turns to `Anderson`.
+    method or pivoting, so an affine problem on a polyhedron takes one step. The Jacobian may be
+    dense or sparse; if there is none, differences estimate it, at the cost of n calls of F, or of a
+    few if C is a polyhedron and the problem has a `jacobian_sparsity`. Uneven units are evened out
+    for each step. Used alone it ends as stalled when progress stops; `Automatic` then turns to
+    `Anderson`.
     """
 
     _takes_g = False
@@ -63,8 +75,9 @@ class Newton(BuiltIn):
 
     def validate(self, problem: Problem, x0: Vector) -> None:
         super().validate(problem, x0)
-        if problem.F.set_valued or problem.C.as_linear(x0.size) is None:
-            raise ValueError("Newton needs a single-valued F on a box or a polyhedron")
+        takes_set = isinstance(problem.C, Cones) or problem.C.as_linear(x0.size) is not None
+        if problem.F.set_valued or not takes_set:
+            raise ValueError("Newton needs a single-valued F on a box, a polyhedron or Cones")
 
     def __call__(self, oracle: Oracle, x: Vector) -> Steps:
         return self.run(oracle, x)
@@ -74,81 +87,97 @@ class Newton(BuiltIn):
     ) -> Steps:
         """With `again`, skip whatever does not depend on x. With `thrifty`, return None at once
         rather than factorise a Jacobian that fills in."""
-        C = oracle.problem.C.as_linear(x.size)
-        assert C is not None
-        prices = np.zeros(C.b.size + C.b_eq.size)
-        if (F := explicit_affine(oracle.problem)) is not None:
-            if thrifty and fills_in(F.M):
-                return None
-            oracle.jacobian_calls += 1
-            x = x.clip(C.lower, C.upper)
-            tangent = Tangent(F.M, oracle.F(x), Solution(x, prices), F.q)
-            fitted = uneven_units(C, x, F.M, tangent.u, even=_DIRECT_EVEN)
-            # F is its own tangent, so each solution for the tangent is offered as the answer.
-            for units in [None] if fitted is None else [fitted, None]:
-                for solution in newton_points(tangent, C, units, nearby_only=again):
-                    hint = Hint(solution.prices, direct_error=solution.error)
-                    yield HintedStep(solution.x, hint, step=1.0)
-            return "no solution was found, by interior points or by pivoting"
-        point = champion = _Point(*finite_start(oracle, x, C))
-        differences = None if has_jacobian(oracle.problem) else Differences(oracle, C)
-        earlier: deque[_Point] = deque(maxlen=3)
-        idle, slow, reach = 0, False, norm(point.x)
-        units, distance, proven = None, np.inf, False
-        while idle < _PATIENCE:
-            if differences is not None and (idle or slow):
-                differences.thorough = True
-            J = finite_jacobian(oracle, point.x, point.u, differences)
-            if J is None:
-                return "the Jacobian is not finite"
-            if thrifty and not earlier and fills_in(J):
-                return None
-            if units is not None or idle or distance > _LONG:
-                units = uneven_units(C, point.x, J, point.u)
-            weights = row_weights(J if units is None else units.apply_to_matrix(J))
-            tangent = Tangent(J, point.u, Solution(point.x, prices), None, weights)
-            project = projection_in(oracle, units)
-            merit = _merit(oracle, project, weights, units)
-            earlier.append(point)
-            targets = newton_points(tangent, C, units, insist=idle >= _PATIENCE / 2)
-            for target, on_trust in _then_the_first_again(targets):
-                distance = _relative_distance(target.x, point.x, units)
-                rivals = None if on_trust or distance <= _NEGLIGIBLE else earlier
-                found = _line_search(oracle, project, merit, rivals, point.x, target.x)
-                if found is not None:
-                    break
-            else:
-                return "no Newton step was found that makes progress"
-            (point, length), prices = found, target.prices
-            step = HintedStep(point.x, step=length)
-            reached, before = merit(point), merit(earlier[-1])
-            # A Jacobian may serve to measure a point once it has shown itself to be about right.
-            proven = proven or reached < before / 2
-            if distance <= _SHORT and proven:
-                step.hint = Hint(prices, J)
-            yield step
-            slow = distance <= _SHORT and reached > before / 10
-            if reached < merit(champion) / 2:
-                champion, idle = point, 0
-            elif (size := norm(point.x)) > 2 * reach:
-                # From a start that is far too small, the residual falls only in the last steps.
-                reach = size
-            else:
-                idle += 1
-        return "Newton's method stopped making progress"
+        units = Units(oracle, x, oracle.problem.C.as_linear(x.size))
+        reason = yield from newton_steps(oracle, x, units, again=again, avoid_fill=thrifty)
+        return None if reason is _FILLS_IN else reason
 
 
-def _then_the_first_again(targets: Iterator[Solution]) -> Iterator[tuple[Solution, bool]]:
-    """Near a pole of F the residual can rise on the way to a solution, so the last is on trust."""
+def newton_steps(
+    oracle: Oracle,
+    x: Vector,
+    units: Units,
+    *,
+    again: bool,
+    avoid_fill: bool,
+    sharpen_if_idle: bool = True,
+) -> Steps:
+    """Step from x until progress stops, and return the reason.
+
+    Args:
+        again: Skip the methods for an affine problem that ignore x, since they have failed before.
+        avoid_fill: Decline at once rather than factorise a Jacobian that fills in.
+        sharpen_if_idle: Take differences to more digits after any step that makes no progress.
+    """
+    solver = tangent_solver(oracle, units)
+    if (F := explicit_affine(oracle.problem)) is not None:
+        if avoid_fill and fills_in(F.M):
+            return _FILLS_IN
+        return (yield from solver.solve_affine(F, x, again))
+    point = best = _Point(*finite_start(oracle, x, units.of_set))
+    jacobian, multipliers = Jacobian(oracle, units.C, units.of_set), solver.no_multipliers
+    recent: deque[_Point] = deque(maxlen=_MEMORY)
+    scaling, distance, largest = None, np.inf, norm(point.x)
+    idle, thorough, proven = 0, False, False
+    while idle < _PATIENCE:
+        if (J := jacobian(point.x, point.u, thorough=thorough)) is None:
+            return "the Jacobian is not finite"
+        if avoid_fill and not recent and fills_in(J):
+            return _FILLS_IN
+        # Units that were even are fitted again only after a long step or a fruitless one.
+        if scaling is not None:
+            scaling = units.of_tangent(point.x, point.u, J)
+        elif idle or distance > 2:
+            scaling = logged(units.of_tangent(point.x, point.u, J), "the Jacobian")
+        weights = row_weights(J if scaling is None else scaling.apply_to_matrix(J))
+        project = projection_in(oracle, scaling)
+        merit = _merit(project, solver.step_lengths(weights), scaling)
+        recent.append(point)
+
+        tangent = Tangent(J, point.u, Solution(point.x, multipliers), None, weights)
+        targets = solver.targets(tangent, scaling, insist=idle >= _PATIENCE / 2)
+        for target, untested in _then_the_first_untested(targets):
+            distance = _relative_distance(target.x, point.x, scaling)
+            rivals = None if untested or distance <= _NEGLIGIBLE else recent
+            if found := _line_search(oracle, project, merit, rivals, point.x, target.x):
+                break
+        else:
+            return "no Newton step was found that makes progress"
+        (point, length), multipliers = found, target.prices
+
+        after, before = merit(point), merit(recent[-1])
+        # The stopping test may use the Jacobian once a step has shown it to be about right.
+        proven = proven or after < before / 2
+        hint = Hint(multipliers, J) if proven and distance <= _SHORT else Hint()
+        yield HintedStep(point.x, hint, step=length)
+
+        if after < merit(best) / 2:
+            best, idle = point, 0
+        elif (size := norm(point.x)) > 2 * largest:
+            # From a start that is far too small, the residual falls only in the last steps.
+            largest = size
+        else:
+            idle += 1
+        # A short step should gain a digit. If it does not, differences may be to blame.
+        slow = distance <= _SHORT and after > before / 10
+        thorough = thorough or slow or (sharpen_if_idle and idle > 0)
+    return f"Newton's method stopped making progress ({_PATIENCE} steps did not halve its residual)"
+
+
+def _then_the_first_untested(targets: Iterator[Solution]) -> Iterator[tuple[Solution, bool]]:
+    """Each target, and then the first again with True, to be taken whatever its residual.
+
+    Near a pole of F, the residual can rise on the way to a solution.
+    """
     for first in targets:
-        yield from ((target, False) for target in chain([first], targets))
+        yield first, False
+        yield from ((target, False) for target in targets)
         yield first, True
 
 
 def _relative_distance(y: Vector, x: Vector, units: Scaling | None) -> float:
     if units is not None:
-        y, x = y / units.columns, x / units.columns
-    return norm(y - x) / (norm(x) or 1e-300)
+        y, x = units.apply(y), units.apply(x)
+    return norm(y - x) / (norm(x) or np.finfo(float).tiny)
 
 
 def _line_search(
@@ -159,32 +188,27 @@ def _line_search(
     x: Vector,
     target: Vector,
 ) -> tuple[_Point, float] | None:
-    """A point towards the target that beats some recent point, which lets it cross a ridge."""
+    """The farthest point towards the target that beats a rival, and its share of the way.
+
+    With no rivals, F need only be finite there.
+    """
     for length in _LENGTHS:
         trial = project(target if length == 1 else x + length * (target - x))
         try:
             point = _Point(trial, oracle.F(trial))
         except NonFiniteError:
             continue
-        if rivals is None:
+        share = 1 - _DECREASE * length
+        if rivals is None or any(merit(point) < share * merit(p) for p in reversed(rivals)):
             return point, length
-        reached = merit(point)
-        for other in reversed(rivals):
-            if reached < (1 - 1e-4 * length) * merit(other):
-                return point, length
     return None
 
 
-def _merit(
-    oracle: Oracle, project: VectorMap, weights: Vector, units: Scaling | None
-) -> Callable[[_Point], float]:
-    """The natural residual, with steps that make it independent of the units."""
-    # Only on a box may each coordinate have a step of its own.
-    separable = isinstance(oracle.problem.C, Box)
-    steps = weights if separable else np.exp(np.log(weights).mean())
+def _merit(project: VectorMap, steps: Vector, units: Scaling | None) -> Callable[[_Point], float]:
+    """The natural residual, with steps and weights that make it independent of the units."""
     root, known = np.sqrt(steps), {}
     if units is not None:
-        steps, root = steps * units.columns / units.rows, root * units.columns
+        steps, root = units.undo(units.apply_to_rows(steps)), units.undo(root)
 
     def merit(point: _Point) -> float:
         if point not in known:

@@ -7,8 +7,7 @@ from scipy import sparse
 
 import vilib
 from benchmarks.cones import FAMILIES, ConeProblem, banded, contacts, dense
-from vilib import errors, functions, operators, sets
-from vilib.methods.default._conic import conic_newton, suits_conic_newton
+from vilib import errors, functions, methods, operators, sets
 from vinumerics import memory
 
 
@@ -22,7 +21,7 @@ def assert_solves(problem, x, u=None, tol=1e-7):
 
 
 def solved(problem, **options):
-    result = problem.solve(method=conic_newton, **options)
+    result = problem.solve(method=methods.Newton(), **options)
     assert result.converged, result
     return result.x
 
@@ -69,7 +68,7 @@ def test_a_solution_far_larger_than_the_data():
 def test_the_steps_do_not_depend_on_units(x_unit, F_unit):
     problem = contacts(30, mass_ratio=100)
     rescaled = replace(problem, M=problem.M * (F_unit / x_unit), q=problem.q * F_unit)
-    result = rescaled.solve(x0=np.full(90, x_unit), method=conic_newton, tol=None)
+    result = rescaled.solve(x0=np.full(90, x_unit), method=methods.Newton(), tol=None)
     assert result.status == "stalled" and result.iterations < 30
     assert_solves(problem, result.last_iterate / x_unit, tol=1e-10)
 
@@ -92,7 +91,7 @@ def test_a_nonlinear_operator(form):
         return form(affine.M + sparse.diags_array(3 * x**2))
 
     problem = vilib.Problem(F, sets.Cones(affine.sizes, affine.friction), jacobian=jacobian)
-    result = vilib.solve(problem, method=conic_newton)
+    result = vilib.solve(problem, method=methods.Newton())
     assert result.converged and result.iterations < 20
     assert_solves(affine, result.x, F(result.x))
 
@@ -100,12 +99,12 @@ def test_a_nonlinear_operator(form):
 def test_a_jacobian_that_is_not_finite_is_reported():
     C, broken = sets.Cones([3]), np.full((3, 3), np.nan)
     problem = vilib.Problem(lambda x: x - 1, C, jacobian=lambda x: broken)
-    assert "not finite" in vilib.solve(problem, method=conic_newton).message
+    assert "not finite" in vilib.solve(problem, method=methods.Newton()).message
 
 
 @pytest.mark.parametrize("M", [np.zeros((3, 3)), -np.eye(3), np.diag([0, 1, 1])])
 def test_a_problem_without_a_solution_ends(M):
-    result = ConeProblem(M, [-1, 0.5, 0], [3], [1]).solve(method=conic_newton)
+    result = ConeProblem(M, [-1, 0.5, 0], [3], [1]).solve(method=methods.Newton())
     assert result.status == "stalled" and np.isfinite(result.x).all()
 
 
@@ -119,12 +118,31 @@ def test_work_that_would_not_fit_is_refused(monkeypatch):
     with pytest.raises(errors.TooLargeError):
         C = sets.Cones(problem.sizes)
         oracle = vilib.Oracle(vilib.Problem(operators.Affine(problem.M), C), C.dimension, 0)
-        next(conic_newton(oracle, problem.q))
+        next(methods.Newton()(oracle, problem.q))
 
 
-def test_it_needs_a_matrix_cones_and_no_g():
-    F, C = operators.Affine(np.eye(3)), sets.Cones([3])
-    assert suits_conic_newton(vilib.Problem(F, C))
-    assert not suits_conic_newton(vilib.Problem(np.negative, C))
-    assert not suits_conic_newton(vilib.Problem(F, sets.Ball()))
-    assert not suits_conic_newton(vilib.Problem(F, C, functions.L1()))
+@pytest.mark.parametrize("start", [0, 1])
+def test_differences_stay_in_the_cones(start):
+    affine = replace(banded(8, sizes=(1, 2, 3, 4)), friction=np.resize([1, 0.5, 0, 3, 0.1], 8))
+    C = sets.Cones(affine.sizes, affine.friction)
+
+    def F(x):
+        assert C.contains(x, tol=1e-14)
+        return affine.M @ x + affine.q + x**3
+
+    result = vilib.solve(vilib.Problem(F, C), np.full(affine.q.size, start), methods.Newton())
+    assert result.converged and result.iterations < 15
+    assert_solves(affine, result.x, F(result.x))
+
+
+def test_a_tangent_without_a_solution_is_shifted():
+    C = sets.Cones([3])
+    problem = vilib.Problem(lambda x: x**3 - [8, 1, 0], C, jacobian=lambda x: np.diag(3 * x**2))
+    result = vilib.solve(problem, np.zeros(3), methods.Newton())
+    assert result.converged and result.x[:2] == pytest.approx([2, 1])
+
+
+@pytest.mark.parametrize(("C", "g"), [(sets.Ball(), None), (sets.Cones([3]), functions.L1())])
+def test_other_sets_and_g_are_refused(C, g):
+    with pytest.raises(ValueError, match="Newton"):
+        vilib.solve(vilib.Problem(operators.Affine(np.eye(3)), C, g), method=methods.Newton())
