@@ -15,6 +15,7 @@ from vinumerics.arrays import Vector, as_number, as_vector
 from ._core.convergence.tolerances import NAMED, STRICT
 from ._core.log import printed
 from ._core.loop import Rules, run
+from ._core.monitor import Watch
 from ._core.oracle import Method
 from ._core.problem import Problem
 from ._core.result import Result
@@ -91,20 +92,10 @@ def solve(
         fits_units = getattr(method, "is_default", False)
         # To measure a start that the method makes no use of could cost more than the whole run.
         ignores_start = getattr(method, "ignores_start", lambda problem, x: False)
-        rules = Rules(
-            tol=target,
-            tolerances=STRICT if fits_units else NAMED,
-            max_iter=limit,
-            started=started,
-            time_limit=seconds,
-            stop=stop,
-            observers=observers,
-            busy=busy,
-            trace=trace,
-            residuals=residuals,
-            measures_start=trace or not limit or not ignores_start(problem, x),
-            own_units=fits_units and target is None,
-        )
+        measures_start = trace or not limit or not ignores_start(problem, x)
+        watch = Watch(trace, residuals, measures_start, own_units=fits_units and target is None)
+        tolerances = STRICT if fits_units else NAMED
+        rules = Rules(target, tolerances, limit, started, seconds, stop, observers, busy, watch)
         return run(problem, x, method, rules)
 
 

@@ -80,9 +80,10 @@ def conclude(
         return ending, ending.verdict.point, ending.verdict.evidence.relative
     status, message, had_a_target = ending.status, ending.message, tol != -math.inf
     final, advice = _point_to_return(status, oracle.problem, method, monitor)
-    relative = final.direct_error if final.is_exact else math.inf
+    direct = final.hint.direct
+    solved = direct and direct.exact and (status is Status.CONVERGED or final.is_at_rounding)
+    relative = direct.error if direct and solved else math.inf
     hurried = status is Status.TIME_LIMIT and oracle.F.calls < _MANY_CALLS
-    solved = final.is_exact and (status is Status.CONVERGED or final.is_at_rounding)
     if final.residual < math.inf and not (solved or hurried or status is Status.INTERRUPTED):
         with suppress(KeyboardInterrupt, OutOfTime, SubproblemError):
             verdict = judge.examine(Trial(final, final), REPORTED)

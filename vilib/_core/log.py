@@ -17,32 +17,20 @@ _levels: list[int] = []
 
 
 def log_start(problem: Problem, n: int, method: str, tol: float | None) -> None:
-    if not log.isEnabledFor(logging.INFO):
-        return
-    F = "set-valued" if problem.F.set_valued else "given by its values"
-    if problem.F.as_affine() is not None:
-        F = "affine"
-    elif problem.jacobian is not None:
-        F = "given with a Jacobian"
-    elif problem.jacobian_sparsity is not None:
-        F = "given with a sparsity pattern"
-    g = "no g" if problem.g is None else f"g is {type(problem.g).__name__}"
-    aim = "auto" if tol is None else f"{tol:g}" if tol >= 0 else "None"
-    C = type(problem.C).__name__
-    log.info("%s with tol=%s: n = %d, F is %s, C is %s, %s", method, aim, n, F, C, g)
+    F = "affine" if problem.F.as_affine() is not None else "a function"
+    F = "set-valued" if problem.F.set_valued else F
+    F += " with a Jacobian" * (problem.jacobian is not None)
+    F += " with a sparsity pattern" * (problem.jacobian_sparsity is not None)
+    g = "zero" if problem.g is None else type(problem.g).__name__
+    aim = "auto" if tol is None else tol if tol >= 0 else None
+    text = "%s with tol=%s: n = %d, F is %s, C is %s, g is %s"
+    log.info(text, method, aim, n, F, type(problem.C).__name__, g)
 
 
 def log_end(result: Result) -> None:
-    log.info(
-        "%s at step %d (calls of F: %d, of the prox: %d, Jacobians: %d, inner steps: %d): %s",
-        result.status,
-        result.iterations,
-        result.operator_calls,
-        result.prox_calls,
-        result.jacobian_calls,
-        result.inner_steps,
-        result.message,
-    )
+    work = result.operator_calls, result.prox_calls, result.jacobian_calls, result.inner_steps
+    text = "%s after %d steps (calls of F %d, of the prox %d, Jacobians %d, inner steps %d): %s"
+    log.info(text, result.status, result.iterations, *work, result.message)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,21 +19,18 @@ from .diagnosis import what_grew
 from .ending import Ending, conclude
 from .evaluation import RememberedOperator
 from .log import log_end, log_start
-from .monitor import Monitor
-from .oracle import Method, Oracle, Step, Steps
+from .monitor import Monitor, Watch
+from .oracle import DIVERGENCE, Method, Oracle, Step, Steps
 from .problem import Problem
 from .result import Result, Status
 
-# An iterate this many times larger than the start has lost all the start's digits.
-_DIVERGENCE = 1e16
 # A method has stalled if this many steps in a row change neither its iterate nor its residual.
 _MOTIONLESS_STEPS = 50
 # No step is cut short in a run's first tenth of a second, so that time_limit=0 measures the start.
 _GRACE = 0.1
 
 
-@dataclass(frozen=True)
-class Rules:
+class Rules(NamedTuple):
     """When a run ends, what is measured, and who watches."""
 
     #: The natural residual to reach: −∞ if none ends the run, and None if `tolerances` decide.
@@ -46,13 +43,7 @@ class Rules:
     observers: list[Callable[[Iteration], object]]
     #: Called between the factorisations inside a step.
     busy: Callable[[], object] | None
-    trace: bool
-    #: Whether every step is measured, and not only the last.
-    residuals: bool
-    #: Whether the start is measured before the first step.
-    measures_start: bool
-    #: Whether the natural residual on an unevenly scaled polyhedron may be a bound from its units.
-    own_units: bool
+    watch: Watch
 
 
 def run(problem: Problem, x: Vector, method: Method, rules: Rules) -> Result:
@@ -64,11 +55,8 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules) -> Result:
     steps = start_steps(method, oracle, own)
     name = getattr(method, "__name__", type(method).__name__)
     log_start(problem, x.size, name, rules.tol)
-    monitor = Monitor(
-        oracle, F, x, trace=rules.trace, own_units=rules.own_units, residuals=rules.residuals
-    )
+    monitor = Monitor(oracle, F, x, rules.watch)
     judge = Judge(problem, monitor, x, rules.tolerances)
-    unmeasured = not rules.measures_start
 
     def inside_a_step() -> None:
         if rules.busy is not None:
@@ -78,7 +66,7 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules) -> Result:
 
     with np.errstate(all="ignore"), listening(inside_a_step):
         try:
-            if not unmeasured:
+            if rules.watch.start:
                 monitor.start()
             ending = _iterate(steps, monitor, judge, rules)
             with listening(lambda: None):
@@ -94,7 +82,7 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules) -> Result:
         except (SubproblemError, MemoryError) as error:
             if isinstance(error, MemoryError):
                 error = TooLargeError("the problem is too large for the memory that is available")
-            if not (monitor.placed or unmeasured):
+            if rules.watch.start and not monitor.placed:
                 raise error from None
             ending = Ending(Status.STALLED, str(error))
         # This closes the generator, which may log that it was cut short, ahead of the last line.
@@ -102,12 +90,10 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules) -> Result:
         # A run that was cut short has its reason already, whether or not this succeeds.
         with listening(lambda: None), suppress(NonFiniteError, SubproblemError):
             monitor.finish()
-        if unmeasured and not monitor.placed:
+        if not (rules.watch.start or monitor.placed):
             with listening(lambda: None):
                 monitor.start(measured=ending.status not in (Status.TIME_LIMIT, Status.INTERRUPTED))
-        ending, final, relative_residual = conclude(
-            ending, oracle, method, monitor, judge, rules.tol
-        )
+        ending, final, relative = conclude(ending, oracle, method, monitor, judge, rules.tol)
 
     result = Result(
         x=final.x.copy(),
@@ -127,7 +113,7 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules) -> Result:
         _constraints=(problem.C, problem.g),
         infeasible=ending.infeasible,
         _prices=final.multipliers,
-        relative_residual=relative_residual,
+        relative_residual=relative,
         inner_steps=inner_steps() - inner_steps_before,
     )
     log_end(result)
@@ -150,7 +136,7 @@ _INFEASIBLE = (
 
 def _iterate(steps: Steps, monitor: Monitor, judge: Judge, rules: Rules) -> Ending:
     tol, max_iter, stop, observers = rules.tol, rules.max_iter, rules.stop, rules.observers
-    too_large = _DIVERGENCE * max(1.0, norm(monitor.x), norm(monitor.best.x))
+    too_large = DIVERGENCE * max(1.0, norm(monitor.x), norm(monitor.best.x))
     motionless, rule_fired = 0, False
     while True:
         if tol is None:
@@ -173,8 +159,7 @@ def _iterate(steps: Steps, monitor: Monitor, judge: Judge, rules: Rules) -> Endi
         except StopIteration as end:
             return Ending(Status.STALLED, str(end.value or "the method took no further step"))
         # A direct solution is a candidate and no iterate, so its size means nothing.
-        direct = step.hint.direct_error is not None
-        if not (norm(step.x) <= too_large or direct):
+        if not (norm(step.x) <= too_large or step.hint.direct):
             return Ending(Status.DIVERGED, _UNBOUNDED + what_grew(step.x))
         before = monitor.latest.residual
         monitor.observe(step)

@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vinumerics.arrays import Vector, VectorMap, norm
-from vinumerics.complementarity.affine import Solution
-from vinumerics.complementarity.box_lcp import ROUNDING
 from vinumerics.scaling.units import uneven_units
 
 from ..errors import SubproblemError
@@ -21,6 +19,7 @@ from .oracle import NO_HINT, Hint, Oracle, Step
 from .prox import prox_in_units
 from .trace import Trace
 
+# The history is thinned to every other row whenever it exceeds this, so memory does not grow.
 _HISTORY_ROWS = 512
 # How often a noisy F is sampled at a point that seems to be a solution.
 _SAMPLES = 8
@@ -40,46 +39,34 @@ class Candidate(NamedTuple):
     #: Whether x solves an affine problem, and rounding alone keeps its residual above the target.
     is_at_rounding: bool = False
 
-    @property
-    def direct_error(self) -> float:
-        return math.inf if self.hint.direct_error is None else self.hint.direct_error
 
-    @property
-    def is_exact(self) -> bool:
-        """Whether a direct solver found x, with a backward error that is all rounding."""
-        return self.direct_error <= ROUNDING
+class Watch(NamedTuple):
+    """What is measured and kept."""
+
+    trace: bool
+    #: Whether every step is measured. If not, `Monitor.finish` measures the last.
+    residuals: bool
+    #: Whether the start is measured before the first step.
+    start: bool
+    #: Whether a polyhedron with uneven units is projected on in those, which bounds the residual.
+    own_units: bool
 
 
 class Monitor:
     """Watches a run. It has its own warm starts, and nothing it does is charged to the method."""
 
-    def __init__(
-        self,
-        oracle: Oracle,
-        F: RememberedOperator,
-        x0: Vector,
-        *,
-        trace: bool,
-        own_units: bool,
-        residuals: bool,
-    ) -> None:
-        """With `own_units`, an uneven polyhedron is projected on in its own units.
-
-        Without `residuals`, no step is measured until `finish` measures the last.
-        """
+    def __init__(self, oracle: Oracle, F: RememberedOperator, x0: Vector, watch: Watch) -> None:
         problem = oracle.problem
         self._oracle, self.F, self._C = oracle, F, problem.C
-        self._units: Callable[[], Vector | None] = lambda: None
-        if own_units and not isinstance(self._C, Box):
-            self._units = cache(partial(_own_units, self._C, x0))
+        self._units = cache(lambda: _own_units(problem.C, x0) if watch.own_units else None)
         self._certify = Certifier(problem.F, problem.C, problem.g, x0.size, self._units)
         self._history: list[tuple[int, int, float]] = []
         self._stride = 1
-        self._residuals = residuals
+        self._residuals = watch.residuals
         self._postponed: Callable[[], None] | None = None
         self._may_be_noisy = not problem.F.set_valued and problem.F.as_affine() is None
         self._sampled: tuple[Vector, list[Vector]] | None = None
-        self._states: list[dict[str, Any]] | None = [] if trace else None
+        self._states: list[dict[str, Any]] | None = [] if watch.trace else None
         self._steps: list[dict[str, Any]] = []
         self.iterations = 0
         #: The name that the latest step gave for its method, if it gave one.
@@ -98,12 +85,10 @@ class Monitor:
             x = self._project(self.x)
             self.placed = True
             self.best = self.latest = Candidate(math.inf, x, self.best.u)
-            self.best = self.latest = (
-                self._measure(x) if measured else Candidate(math.inf, x, self.F(x))
-            )
-            if self.latest.residual <= self._oracle.tol:
-                self.best = self.latest = self._worst_sample(self.latest)
-            self.first = self.best
+            first = self._measure(x) if measured else Candidate(math.inf, x, self.F(x))
+            if first.residual <= self._oracle.tol:
+                first = self._worst_sample(first)
+            self.first = self.best = self.latest = first
         self._record()
 
     def observe(self, step: Step) -> None:
@@ -173,8 +158,8 @@ class Monitor:
         latest = self._measure(self._project(x) if answer is None else answer, hint)
         if latest.residual <= self._oracle.tol:
             latest = self._worst_sample(self.feasible(latest))
-        elif hint.direct_error is not None and latest.is_exact and latest.residual < math.inf:
-            holds = self._certify.holds_to_rounding(_as_solution(latest.x, hint), self._oracle.tol)
+        elif hint.direct and hint.direct.exact and latest.residual < math.inf:
+            holds = self._certify.holds_to_rounding(hint.direct, self._oracle.tol)
             latest = latest._replace(is_at_rounding=holds)
         self.latest = latest
         better = latest.residual <= self.best.residual and latest.residual < math.inf
@@ -198,7 +183,7 @@ class Monitor:
 
     def _measure(self, x: Vector, hint: Hint = NO_HINT) -> Candidate:
         u = self.F(x)
-        if hint.direct_error is not None and (solution := _as_solution(x, hint)).prices.size:
+        if (solution := hint.direct) and solution.prices.size:
             residual = self._certify.from_multipliers(solution, u, self._oracle.tol)
             if residual < math.inf:
                 trusted = solution.exact or residual <= self._oracle.tol
@@ -219,12 +204,7 @@ class Monitor:
             self._states.append({"x": self.x, "residual": residual, **counts})
 
 
-def _as_solution(x: Vector, hint: Hint) -> Solution:
-    assert hint.multipliers is not None and hint.direct_error is not None
-    return Solution(x, hint.multipliers, hint.direct_error)
-
-
 def _own_units(C: ConvexSet, x: Vector) -> Vector | None:
-    linear = C.as_linear(x.size)
+    linear = None if isinstance(C, Box) else C.as_linear(x.size)
     units = None if linear is None else uneven_units(linear, x)
     return None if units is None else units.columns

@@ -8,12 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from vinumerics.arrays import Vector, VectorMap, real_array
+from vinumerics.complementarity.affine import Solution
 
 from ..errors import NonFiniteError
 from ..operators import Operator
 from .evaluation import RememberedOperator
 from .problem import Problem
 from .prox import exact_prox
+
+#: The loop ends a run as diverged if x grows by this factor, having lost all the start's digits.
+DIVERGENCE = 1e16
 
 
 class Hint(NamedTuple):
@@ -23,8 +27,8 @@ class Hint(NamedTuple):
     multipliers: Vector | None = None
     #: A Jacobian from close to x that has proved about right. With it, F need not be probed.
     jacobian: Any = None
-    #: Given if x solves an affine problem directly: the backward error, which may be infinite.
-    direct_error: float | None = None
+    #: Given if x comes from the direct solver for an affine F, with its backward error.
+    direct: Solution | None = None
     #: What `Result.method` is to say, in place of the method's name.
     method: str = ""
 

@@ -51,7 +51,7 @@ class Judge:
             shortfall = verdict.evidence.relative / tolerances.relative
         except SubproblemError as error:
             # A projection that only this test needs is no reason to end the run.
-            log.info("  stopping test: could not measure x, because %s", error)
+            log.info("    stopping test: could not measure x, because %s", error)
         self._schedule.postpone(shortfall)
         return None
 
@@ -93,7 +93,7 @@ class Judge:
             if not accept(evidence, tolerances):
                 continue
             if reason := veto(Case(trial.point, errors, self._monitor, self._measure.gauge)):
-                log.info("  stopping test: veto, because %s", reason)
+                log.info("    stopping test: veto, because %s", reason)
                 self.objection = reason
                 # The small residual is not to be believed, so the largest is reported.
                 errors = errors._replace(each=np.abs(trial.point.x) / np.abs(trial.point.x).max())
@@ -104,13 +104,12 @@ class Judge:
 
 
 def _log(verdict: Verdict, tolerances: Tolerances, step: int) -> None:
-    log.info(
-        "  stopping test %s step %d: %s, with residual %.1e (aim %.0e), relative %.1e (aim %.0e)",
-        "with reduced tolerances, after" if tolerances.final else "at",
-        step,
-        "passed" if verdict.accepted else "failed",
-        verdict.evidence.natural,
-        NATURAL,
-        verdict.evidence.relative,
-        tolerances.relative,
-    )
+    natural, backward, relative, *_ = verdict.evidence
+    when = "with reduced tolerances, after" if tolerances.final else "at"
+    outcome = "passed" if verdict.accepted else "failed"
+    text = "    stopping test %s step %d %s: relative residual %.1e (aim %.0e), residual %.1e"
+    values = [when, step, outcome, relative, tolerances.relative, natural]
+    if natural > NATURAL:
+        text += " (aim %.0e, unless the backward error %.1e is below %.0e)"
+        values += [NATURAL, backward, tolerances.backward]
+    log.info(text, *values)

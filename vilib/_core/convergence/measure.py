@@ -58,8 +58,9 @@ class Measure:
 
     def direct(self, point: Candidate) -> Evidence | None:
         """For an exact solution of an affine problem, its solver's backward error is enough."""
-        if point.is_exact and (point.residual <= NATURAL or point.is_at_rounding):
-            return Evidence(point.residual, point.direct_error, point.direct_error)
+        direct = point.hint.direct
+        if direct and direct.exact and (point.residual <= NATURAL or point.is_at_rounding):
+            return Evidence(point.residual, direct.error, direct.error)
         return None
 
     def __call__(

@@ -83,7 +83,7 @@ class Schedule:
         """Whether the point is a direct solution, or its Jacobian shows it to be at rounding."""
         residual, x, _, hint, *_ = self._monitor.latest
         if hint.jacobian is None:
-            return hint.direct_error is not None
+            return hint.direct is not None
         terms = abs(hint.jacobian) @ np.abs(x) + np.abs(x)
         return residual <= NATURAL or residual <= STALLED.backward * norm(terms)
 

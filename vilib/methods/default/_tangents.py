@@ -39,9 +39,8 @@ class OnPolyhedron:
     def step_lengths(self, weights: Vector) -> Vector:
         """The step of each variable in the residual, given the one that would suit it alone."""
         # Only on a box do steps that differ leave the solutions as they are.
-        return (
-            weights if isinstance(self._oracle.problem.C, Box) else np.exp(np.log(weights).mean())
-        )
+        is_box = isinstance(self._oracle.problem.C, Box)
+        return weights if is_box else np.exp(np.log(weights).mean())
 
     def targets(self, tangent: Tangent, units: Scaling | None, insist: bool) -> Iterator[Solution]:
         """Points to step towards. With `insist`, no shifted tangent comes before the true one."""
@@ -55,9 +54,10 @@ class OnPolyhedron:
         fitted = self._units.of_matrix(x, tangent.u, F.M)
         # Fitted units can be wrong, so the given ones are tried too.
         for units in [None] if fitted is None else [fitted, None]:
-            for y, multipliers, error in newton_points(tangent, self._C, units, nearby_only=again):
-                yield HintedStep(y, Hint(multipliers, direct_error=error), step=1.0)
-        return "no solution was found, by interior points or by pivoting"
+            for found in newton_points(tangent, self._C, units, nearby_only=again):
+                yield HintedStep(found.x, Hint(found.prices, direct=found), step=1.0)
+        tried = "near this point" if again else "by interior points or by pivoting"
+        return f"no solution was found {tried}"
 
 
 class OnCones:
@@ -90,10 +90,7 @@ class OnCones:
 
 
 def tangent_solver(oracle: Oracle, units: Units) -> OnPolyhedron | OnCones:
-    """The solver for this problem's set, which `why_not_newton` has accepted."""
-    C = oracle.problem.C
-    return (
-        OnCones(oracle, C)
-        if units.C is None and isinstance(C, Cones)
-        else OnPolyhedron(oracle, units)
-    )
+    """The solver for this problem's set, which must be one that `Newton` takes."""
+    if units.C is None and isinstance(C := oracle.problem.C, Cones):
+        return OnCones(oracle, C)
+    return OnPolyhedron(oracle, units)

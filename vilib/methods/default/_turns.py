@@ -19,7 +19,7 @@ from vinumerics.pulse import inner_steps
 
 from ..._core.convergence.relative import backward_error
 from ..._core.log import log
-from ..._core.oracle import HintedStep, Oracle, Steps
+from ..._core.oracle import DIVERGENCE, HintedStep, Oracle, Steps
 from ..._core.start import projection_in
 from ...errors import NonFiniteError, SubproblemError, TooLargeError
 from ._units import Units
@@ -32,8 +32,6 @@ _PROGRESS = 0.9
 # The run ends after this many rounds in a row without progress, which gives it time to cross a
 # plateau. Close to a solution it ends after two.
 _IDLE_ROUNDS = 6
-# The growth of x at which the loop ends a run as diverged.
-_RUNAWAY = 1e16
 
 _RAN_AWAY = "the iterates grew without bound"
 
@@ -188,7 +186,7 @@ def _steps(turn: Turn, run: Run, x: Vector) -> Steps:
     # A step at which the loop would end the run as diverged is held back, for the sake of the other
     # strategies. Only the second runaway of one that does not wander is believed.
     repeats = any(past.strategy is strategy and past.reason is _RAN_AWAY for past in run.turns)
-    limit = math.inf if repeats and not strategy.may_wander else _RUNAWAY * max(1.0, norm(x0))
+    limit = math.inf if repeats and not strategy.may_wander else DIVERGENCE * max(1.0, norm(x0))
     while True:
         try:
             step = next(steps)
@@ -196,8 +194,8 @@ def _steps(turn: Turn, run: Run, x: Vector) -> Steps:
             turn.reason = end.value if isinstance(end, StopIteration) else end
             return x
         # A direct solution may have any size, and so may a step if C is far from x0.
-        far = step.hint.direct_error is None and not norm(step.x) <= limit
-        if far and not norm(step.x) <= _RUNAWAY * norm(run.oracle.project(x0)):
+        far = step.hint.direct is None and not norm(step.x) <= limit
+        if far and not norm(step.x) <= DIVERGENCE * norm(run.oracle.project(x0)):
             turn.reason = _RAN_AWAY
             return x
         x, turn.steps = step.x, turn.steps + 1
