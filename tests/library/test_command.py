@@ -58,6 +58,12 @@ def test_solve_says_what_it_read_and_writes_the_solution_and_prices(vilib):
     assert vilib("solve p.mat -o x.csv --quiet") == (0, "", "")
 
 
+def test_verbose_names_the_strategies_that_ran(vilib):
+    assert "Newton: starts" not in vilib("solve p.mat")[1]
+    status, out, _ = vilib("solve p.mat --verbose")
+    assert status == 0 and "round 1, Newton: starts" in out and "daqp: " in out
+
+
 def test_a_failure_exits_with_1_and_leaves_no_old_prices(vilib):
     vilib("solve p.mat -o x.csv")
     status, _, err = vilib("solve p.mat -o x.csv --max-iter 0 --quiet")

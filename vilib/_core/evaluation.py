@@ -8,6 +8,7 @@ from vinumerics.arrays import Vector
 
 from ..operators import Operator
 
+# So many entries of x are compared as bytes, to see whether F was just called there.
 _HEAD = 4096
 # What the math module says outside a function's domain, before and since Python 3.14.
 _DOMAIN = re.compile(r"math domain error|expected a (\w+ input|number .*), got")

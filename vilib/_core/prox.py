@@ -16,7 +16,8 @@ from ..functions import L1, Convex, ConvexFunction, EuclideanNorm, MaxAffine, Qu
 from ..sets import Box, Cones, ConvexSet, Simplex, Simplices
 from ..sets.composite import projections_as_proxes, split_off_ball
 
-_TRACE = 1e-24
+# In units that suit the problem, an entry below this share of the largest is a rounded zero.
+_ROUNDED_ZERO = 1e-24
 
 
 def exact_prox(C: ConvexSet, g: ConvexFunction | None, n: int) -> Prox:
@@ -82,7 +83,9 @@ def prox_in_units(C: ConvexSet, g: ConvexFunction | None, d: Vector) -> Prox | N
 
     def unscaled(x: Vector, step: float) -> Vector:
         y = prox(x / d, step)
-        # Left in, the trace that rounding leaves of a zero would pass for the variable's size.
-        return (d * y * (np.abs(y) > _TRACE * np.abs(y).max())).clip(linear.lower, linear.upper)
+        # Left in, what rounding leaves of a zero would pass for the variable's size.
+        return (d * y * (np.abs(y) > _ROUNDED_ZERO * np.abs(y).max())).clip(
+            linear.lower, linear.upper
+        )
 
     return unscaled

@@ -21,7 +21,7 @@ from .trace import Trace
 class Status(StrEnum):
     """Why a run ended. Each member equals its string."""
 
-    #: At a point of C, the residual is at most `tol`. With no `tol` given, the relative residual is
+    #: At a point of C, the residual is at most `tol`. With tol="auto", the relative residual is
     #: at most 1e-6, and the residual at most 1e-8 unless rounding prevents that.
     CONVERGED = "converged"
     #: The rule given as `stop=` fired. That certifies nothing.
@@ -97,7 +97,7 @@ class Result:
 
     @cached_property
     def multipliers(self) -> Multipliers | None:
-        """The prices of C's constraints at x, or None if C is not a polyhedron."""
+        """The multipliers, or prices, of C's constraints at x, or None if C is not a polyhedron."""
         C, g = self._constraints
         linear = C.as_linear(self.x.size)
         if linear is None or not np.isfinite(self.u).all():

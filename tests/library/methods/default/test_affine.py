@@ -6,39 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from benchmarks import problems
-from benchmarks.problems import Affine, on_box
+from benchmarks.problems import on_box
 from vilib import Problem, operators, sets, solve
-
-
-def planted(seed, largest, spread):
-    """A monotone problem with a solution, and units that differ by up to 10^±spread.
-
-    M has any rank, rows repeat, oppose and depend on each other, and many bind at no price.
-    """
-    rng = np.random.default_rng(seed)
-    n = int(rng.integers(2, largest))
-    share, whole = rng.choice([2, 4, 20]) / n, rng.random() < 0.3
-
-    def matrix(rows, columns=n):
-        entries = rng.standard_normal((rows, columns)) * (rng.random((rows, columns)) < share)
-        return np.round(2 * entries) if whole else entries
-
-    def some(count, chance):
-        return rng.random(count) * (rng.random(count) < chance)
-
-    B, S = matrix(rng.choice([0, 1, n // 3, n])), matrix(n) * rng.choice([0, 1, 1e-3])
-    M, A, E = B.T @ B + S - S.T, matrix(rng.integers(4, 2 * n + 1)), matrix(rng.integers(n // 2))
-    A = np.vstack([A, A[:2], -A[2:4], matrix(len(A) // 3, len(A)).clip(0) @ A])
-    E = np.vstack([E, matrix(len(E) // 2, len(E)) @ E])
-    x, slack = rng.standard_normal(n) * (rng.random(n) < 0.7), some(len(A), 0.5)
-    lower = np.where(rng.random(n) < 0.6, x - some(n, 0.5), -np.inf)
-    upper = np.where(rng.random(n) < 0.3, x + some(n, 0.7), np.inf)
-    normal = (some(len(A), 0.6) * (slack == 0)) @ A + rng.standard_normal(len(E)) @ E
-    q = -M @ x - normal + some(n, 0.6) * (lower == x) - some(n, 0.6) * (upper == x)
-    d, r, e, f = (10 ** rng.uniform(-spread, spread, k) for k in (n, len(A), len(E), 1))
-    form = sparse.csr_array if rng.random() < 0.6 else np.array
-    rows = form(r[:, None] * A * d), r * (A @ x + slack), form(e[:, None] * E * d), e * (E @ x)
-    return Affine(form(f * d[:, None] * M * d), f * d * q, *rows, lower / d, upper / d)
 
 
 def assert_solved(problem, **options):
@@ -52,13 +21,13 @@ def assert_solved(problem, **options):
 @pytest.mark.parametrize(("largest", "spread"), [(30, 0), (30, 2), (200, 0), (200, 1)])
 def test_planted_solutions(largest, spread, box):
     for seed in range(40 if largest < 100 else 12):
-        problem = planted(seed, largest, spread)
+        problem = problems.degenerate(seed, largest, spread)
         assert_solved(problem.with_multipliers() if box else problem)
 
 
 @pytest.mark.parametrize("bound", [1e10, 1e15, 1e20])
 def test_loose_bounds_in_place_of_none(bound):
-    for problem in (planted(seed, 200, 0) for seed in range(8)):
+    for problem in (problems.degenerate(seed, 200, 0) for seed in range(8)):
         lower, upper = problem.lower.clip(-bound), problem.upper.clip(None, bound)
         assert_solved(problem._replace(lower=lower, upper=upper))
 
@@ -72,7 +41,7 @@ def test_one_large_variable_excuses_no_error_in_the_others(large):
 
 
 def test_the_judge_rejects_a_point_that_is_slightly_wrong():
-    problem = planted(1, 30, 0)
+    problem = problems.degenerate(1, 30, 0)
     result = assert_solved(problem)
     assert problem.violation(result.x + 1e-5, result.multipliers) > 1e-7
     assert problem._replace(q=problem.q + 1e-5).violation(result.x, result.multipliers) > 1e-7
@@ -102,12 +71,10 @@ def test_a_chain_of_ordering_constraints():
     ("n", "base", "growth"), [(10, 2.0, 5.0), (20, 2.0, 5.0), (10, 10.0, 100.0)]
 )
 def test_the_klee_minty_cube(n, base, growth):
-    k = np.arange(n)
-    A = np.eye(n) + np.tril(2 * base ** np.subtract.outer(k, k), -1)
-    M = np.block([[0 * A, A.T], [-A, 0 * A]])
-    result = on_box(M, np.append(-(base ** k[::-1]), growth**k)).solve()
+    problem, vertex = problems.klee_minty(n, base, growth)
+    result = problem.solve()
     assert result.converged
-    assert_allclose(result.x[:n], (k == n - 1) * growth ** (n - 1), rtol=1e-12)
+    assert_allclose(result.x[:n], vertex, rtol=1e-12)
 
 
 def test_a_matrix_with_one_full_row_and_column():
