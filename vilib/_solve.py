@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from vinumerics.arrays import Vector, as_number, as_vector
 
-from ._core.convergence.tolerances import NAMED, STRICT
+from ._core.convergence.tolerances import NAMED, NATURAL, STRICT
 from ._core.log import printed
 from ._core.loop import Rules, run
 from ._core.monitor import Watch
@@ -67,9 +67,8 @@ def solve(
     """
     started = time.perf_counter()
     x = _start(problem, x0)
-    target = None
-    if not (isinstance(tol, str) and tol == "auto"):
-        target = -math.inf if tol is None else as_number(tol, "tol", minimum=0)
+    auto = isinstance(tol, str) and tol == "auto"
+    target = -math.inf if tol is None else as_number(NATURAL if auto else tol, "tol", minimum=0)
     if not residuals and tol is not None:
         raise ValueError("residuals=False needs tol=None, since no residual could end the run")
     limit = as_number(max_iter, "max_iter", minimum=0)
@@ -93,8 +92,8 @@ def solve(
         # To measure a start that the method makes no use of could cost more than the whole run.
         ignores_start = getattr(method, "ignores_start", lambda problem, x: False)
         measures_start = trace or not limit or not ignores_start(problem, x)
-        watch = Watch(trace, residuals, measures_start, own_units=fits_units and target is None)
-        tolerances = STRICT if fits_units else NAMED
+        watch = Watch(trace, residuals, measures_start, own_units=fits_units and auto)
+        tolerances = (STRICT if fits_units else NAMED) if auto else None
         rules = Rules(target, tolerances, limit, started, seconds, stop, observers, busy, watch)
         return run(problem, x, method, rules)
 

@@ -5,11 +5,24 @@ import numpy as np
 from vinumerics.arrays import Vector
 
 from .convergence.relative import TINY, Errors
+from .convergence.tolerances import ROUNDING, Evidence
 
 # A message names at most this many variables, all within this factor of the worst.
 _NAMED, _COMPARABLE = 3, 10
 # Sizes that differ by more than this hold back any method that takes one step length for all.
 _UNEVEN = 1e4
+
+
+def which_test_fails(evidence: Evidence, tol: float, objection: str | None) -> str:
+    """A sentence for a point that meets one of the two residuals, and so may be good enough."""
+    if evidence.relative <= ROUNDING:
+        return ". x is a solution to within rounding, so tol is too tight for these units"
+    if evidence.natural <= tol and objection is None:
+        return (
+            f". The natural residual is {evidence.natural:.0e}, so only the relative test fails; "
+            "if that accuracy is enough in your units, give tol as a number"
+        )
+    return ""
 
 
 def where_it_fails(x: Vector, found: Errors) -> str:
@@ -30,7 +43,7 @@ def where_it_fails(x: Vector, found: Errors) -> str:
         text += (
             f". The scaling is uneven: per unit of its own variable, F[{steep}] has terms "
             f"{slopes.max() / slopes.min():.0e} times those of F[{flat}], so other units for "
-            "these may help, as may a Jacobian"
+            "these may help, as may a Jacobian if none was given"
         )
     return text
 

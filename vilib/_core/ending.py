@@ -8,10 +8,10 @@ from vinumerics.pulse import OutOfTime, listening
 
 from ..errors import NonFiniteError, SubproblemError
 from . import diagnosis
-from .convergence.candidates import VANISHING, Trial
+from .convergence.candidates import Trial
 from .convergence.judge import Judge, Verdict
 from .convergence.measure import excusing_the_tail
-from .convergence.tolerances import NATURAL, PROMISED, REPORTED, Tolerances
+from .convergence.tolerances import NATURAL, PROMISED, REPORTED, VANISHING, Tolerances
 from .monitor import Candidate, Monitor
 from .oracle import Method, Oracle
 from .problem import Problem
@@ -57,57 +57,57 @@ class Ending(NamedTuple):
         return cls(Status.CONVERGED, message, verdict=verdict)
 
 
-def conclude(
-    ending: Ending,
-    oracle: Oracle,
-    method: Method,
-    monitor: Monitor,
-    judge: Judge,
-    tol: float | None,
-) -> tuple[Ending, Candidate, float]:
-    """The ending with its full message, the point to return, and its relative residual.
-
-    `tol` is the caller's: −∞ if no residual was to end the run, and None if it was left out.
-    """
-    if ending.status is Status.NON_FINITE and (error := monitor.F.error) is not None:
-        _raise_if_a_bug(oracle, monitor)
-        ending = ending._replace(message=f"{ending.message}, or raised {error!r}")
-    if tol is None and ending.status in (Status.STALLED, Status.NON_FINITE):
+def after_a_last_test(ending: Ending, judge: Judge) -> Ending:
+    """A method that can go no further may have a point that passes at reduced tolerances."""
+    if ending.status in (Status.STALLED, Status.NON_FINITE):
         with suppress(KeyboardInterrupt, OutOfTime, SubproblemError):
             if (verdict := judge.after_a_stall()) is not None:
-                ending = Ending.certified(verdict)
+                return Ending.certified(verdict)
+    return ending
+
+
+def conclude(
+    ending: Ending, oracle: Oracle, method: Method, monitor: Monitor, judge: Judge, tol: float
+) -> tuple[Ending, Candidate, float]:
+    """The ending with its full message, the point to return, and its relative residual."""
     if ending.verdict is not None:
         return ending, ending.verdict.point, ending.verdict.evidence.relative
-    status, message, had_a_target = ending.status, ending.message, tol != -math.inf
+    status, message, had_a_target = ending.status, ending.message, tol >= 0
+    if status is Status.NON_FINITE and (error := monitor.F.error) is not None:
+        _raise_if_a_bug(oracle, monitor)
+        message += f", or raised {error!r}"
     final, advice = _point_to_return(status, oracle.problem, method, monitor)
-    direct = final.hint.direct
-    solved = direct and direct.exact and (status is Status.CONVERGED or final.is_at_rounding)
-    relative = direct.error if direct and solved else math.inf
+    direct, relative = final.hint.direct, math.inf
     hurried = status is Status.TIME_LIMIT and oracle.F.calls < _MANY_CALLS
-    if final.residual < math.inf and not (solved or hurried or status is Status.INTERRUPTED):
+    if direct and direct.exact and (status is Status.CONVERGED or final.is_at_rounding):
+        relative = abs(direct.error)
+    elif final.residual < math.inf and not (hurried or status is Status.INTERRUPTED):
         with suppress(KeyboardInterrupt, OutOfTime, SubproblemError):
             verdict = judge.examine(Trial(final, final), REPORTED)
             relative = verdict.evidence.relative
-            if status is Status.CONVERGED:
-                message += diagnosis.far_from_a_solution(relative) * _is_far(verdict, judge, tol)
-            elif had_a_target and status in (*_SHORT_OF_TOLERANCE, Status.NON_FINITE):
-                if _is_held_by_noise(final, monitor):
-                    cause, advice = diagnosis.not_deterministic(monitor.noise(final)), ""
-                    message = cause if status is Status.STALLED else f"{message}. {cause}"
-                elif verdict.errors is not None:
-                    message += diagnosis.where_it_fails(final.x, verdict.errors)
+            failed = had_a_target and status in (*_SHORT_OF_TOLERANCE, Status.NON_FINITE)
+            if status is Status.CONVERGED and _is_far(verdict, judge, tol):
+                message += diagnosis.far_from_a_solution(relative)
+            elif failed and _is_held_by_noise(final, monitor):
+                cause, advice = diagnosis.not_deterministic(monitor.noise(final)), ""
+                message = cause if status is Status.STALLED else f"{message}. {cause}"
+            elif failed and verdict.errors is not None:
+                message += diagnosis.which_test_fails(verdict.evidence, tol, judge.objection)
+                message += diagnosis.where_it_fails(final.x, verdict.errors)
     if status in _SHORT_OF_TOLERANCE and judge.objection is not None:
         message += f". {judge.objection}"
     if status in _SHORT_OF_TOLERANCE and had_a_target and monitor.F.error is not None:
         message += f". At some points F raised {monitor.F.error!r}"
+    if status is Status.DIVERGED and not ending.infeasible:
+        message += ". The point returned is the one of least residual"
     if not monitor.placed:
         message += ". No point of C had been reached, so x is x0 itself"
-    return ending._replace(message=message + advice * had_a_target), final, relative
+    return ending._replace(message=message + (advice if had_a_target else "")), final, relative
 
 
-def _is_far(verdict: Verdict, judge: Judge, tol: float | None) -> bool:
+def _is_far(verdict: Verdict, judge: Judge, tol: float) -> bool:
     """Whether a point that meets the user's absolute tol may still be far from a solution."""
-    assert tol is not None and verdict.errors is not None
+    assert verdict.errors is not None
     # An absolute tol promises nothing to small entries, so all that decay are excused.
     relative = excusing_the_tail(verdict.errors, below=1.0).relative
     if relative <= max(PROMISED, min(_ANOTHER_ORDER * tol, _NEVER_CLOSE)):

@@ -1,6 +1,7 @@
 """The log of a run. Its loggers are `vilib`, for the run, and `vinumerics`, for its subproblems."""
 
 import logging
+import math
 import sys
 import threading
 from collections.abc import Iterator
@@ -16,20 +17,19 @@ _printers: list[logging.Handler] = []
 _levels: list[int] = []
 
 
-def log_start(problem: Problem, n: int, method: str, tol: float | None) -> None:
+def log_start(problem: Problem, n: int, method: str, tol: float | str) -> None:
     F = "affine" if problem.F.as_affine() is not None else "a function"
     F = "set-valued" if problem.F.set_valued else F
     F += " with a Jacobian" * (problem.jacobian is not None)
     F += " with a sparsity pattern" * (problem.jacobian_sparsity is not None)
     g = "zero" if problem.g is None else type(problem.g).__name__
-    aim = "auto" if tol is None else tol if tol >= 0 else None
     text = "%s with tol=%s: n = %d, F is %s, C is %s, g is %s"
-    log.info(text, method, aim, n, F, type(problem.C).__name__, g)
+    log.info(text, method, None if tol == -math.inf else tol, n, F, type(problem.C).__name__, g)
 
 
 def log_end(result: Result) -> None:
     work = result.operator_calls, result.prox_calls, result.jacobian_calls, result.inner_steps
-    text = "%s after %d steps (calls of F %d, of the prox %d, Jacobians %d, inner steps %d): %s"
+    text = "%s at step %d (calls of F %d, of the prox %d, Jacobians %d, inner steps %d): %s"
     log.info(text, result.status, result.iterations, *work, result.message)
 
 

@@ -14,9 +14,9 @@ from vinumerics.pulse import OutOfTime, inner_steps, listening
 from ..errors import NonFiniteError, SubproblemError, TooLargeError
 from ..stopping import Iteration
 from .convergence.judge import Judge
-from .convergence.tolerances import NATURAL, Tolerances
+from .convergence.tolerances import REPORTED, Tolerances
 from .diagnosis import what_grew
-from .ending import Ending, conclude
+from .ending import Ending, after_a_last_test, conclude
 from .evaluation import RememberedOperator
 from .log import log_end, log_start
 from .monitor import Monitor, Watch
@@ -33,9 +33,10 @@ _GRACE = 0.1
 class Rules(NamedTuple):
     """When a run ends, what is measured, and who watches."""
 
-    #: The natural residual to reach: −∞ if none ends the run, and None if `tolerances` decide.
-    tol: float | None
-    tolerances: Tolerances
+    #: The natural residual to reach: −∞ if none ends the run.
+    tol: float
+    #: Given for tol="auto", when the stopping test decides by them.
+    tolerances: Tolerances | None
     max_iter: float
     started: float
     time_limit: float
@@ -48,15 +49,15 @@ class Rules(NamedTuple):
 
 def run(problem: Problem, x: Vector, method: Method, rules: Rules) -> Result:
     F, inner_steps_before = RememberedOperator(problem.F), inner_steps()
-    oracle = Oracle(problem, x.size, NATURAL if rules.tol is None else max(rules.tol, 0.0), F)
+    oracle = Oracle(problem, x.size, max(rules.tol, 0.0), F)
     own = x.copy()
     if not isinstance(method, type) and (validate := getattr(method, "validate", None)):
         validate(problem, own)
     steps = start_steps(method, oracle, own)
     name = getattr(method, "__name__", type(method).__name__)
-    log_start(problem, x.size, name, rules.tol)
+    log_start(problem, x.size, name, "auto" if rules.tolerances else rules.tol)
     monitor = Monitor(oracle, F, x, rules.watch)
-    judge = Judge(problem, monitor, x, rules.tolerances)
+    judge = Judge(problem, monitor, x, rules.tolerances or REPORTED)
 
     def inside_a_step() -> None:
         if rules.busy is not None:
@@ -93,6 +94,8 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules) -> Result:
         if not (rules.watch.start or monitor.placed):
             with listening(lambda: None):
                 monitor.start(measured=ending.status not in (Status.TIME_LIMIT, Status.INTERRUPTED))
+        if rules.tolerances:
+            ending = after_a_last_test(ending, judge)
         ending, final, relative = conclude(ending, oracle, method, monitor, judge, rules.tol)
 
     result = Result(
@@ -139,7 +142,7 @@ def _iterate(steps: Steps, monitor: Monitor, judge: Judge, rules: Rules) -> Endi
     too_large = DIVERGENCE * max(1.0, norm(monitor.x), norm(monitor.best.x))
     motionless, rule_fired = 0, False
     while True:
-        if tol is None:
+        if rules.tolerances:
             if (verdict := judge.after_a_step()) is not None:
                 return Ending.certified(verdict)
         elif monitor.best.residual <= tol:

@@ -333,3 +333,8 @@ class TestTheLog:
             solve(*catalogue.rotation(), max_iter=1, callback=elsewhere, verbose=True)
         printed = capsys.readouterr().out
         assert "Automatic" in printed and "GoldenRatio" not in printed
+
+
+def test_a_natural_residual_of_zero_does_not_bring_on_a_test_at_every_step(capsys):
+    solve(Problem(lambda x: x / (1 + x) - 1, ORTHANT), [1.0], verbose=True)
+    assert 0 < capsys.readouterr().out.count("stopping test at") < 40

@@ -9,13 +9,11 @@ import numpy as np
 from vinumerics.arrays import Vector
 
 from ..monitor import Candidate, Monitor
-from .tolerances import NATURAL, PROMISED, ROUNDING, Evidence, Tolerances
+from .tolerances import NATURAL, PROMISED, ROUNDING, VANISHING, Evidence, Tolerances
 
 ZEROED = "entries that tend to zero were set to zero"
 BESIDE_ZEROS = "entries that tend to zero were measured against the size of the start"
 
-#: An entry below this share of the largest, or of the start, may be on its way to zero.
-VANISHING = 1e-3
 # An entry that has changed by less than this share since the last test has settled where it is.
 _SETTLED = 0.01
 

@@ -95,7 +95,8 @@ class Judge:
             if reason := veto(Case(trial.point, errors, self._monitor, self._measure.gauge)):
                 log.info("    stopping test: veto, because %s", reason)
                 self.objection = reason
-                # The small residual is not to be believed, so the largest is reported.
+                # The small errors are not to be believed. The result reports a relative residual of
+                # 1, and names the largest entries of x, which are those that ran away.
                 errors = errors._replace(each=np.abs(trial.point.x) / np.abs(trial.point.x).max())
                 return Verdict(trial.answer, evidence._replace(relative=1.0), False, errors)
             return Verdict(trial.answer, evidence, True, errors)
@@ -111,5 +112,5 @@ def _log(verdict: Verdict, tolerances: Tolerances, step: int) -> None:
     values = [when, step, outcome, relative, tolerances.relative, natural]
     if natural > NATURAL:
         text += " (aim %.0e, unless the backward error %.1e is below %.0e)"
-        values += [NATURAL, backward, tolerances.backward]
+        values += [NATURAL, backward, max(tolerances.backward, verdict.evidence.precision)]
     log.info(text, *values)

@@ -17,21 +17,23 @@ from vinumerics.arrays import Vector, norm
 from ..monitor import Candidate, Monitor
 from ..precision import MARGIN, is_constant, only_rounding, rounding_in
 from ..problem import Problem
-from .relative import NEGLIGIBLE, PROBE, Errors, Gauge
-from .tolerances import NATURAL, PROJECTION_ROUNDING, ROUNDING, STRICT, Evidence, Tolerances
+from .relative import PROBE, Errors, Gauge
+from .tolerances import (
+    AS_GOOD_AS_ZERO,
+    MAX_DECAY_RATIO,
+    NATURAL,
+    NEGLIGIBLE,
+    PROJECTION_ROUNDING,
+    ROUNDING,
+    STRICT,
+    Evidence,
+    Tolerances,
+)
 
 TAIL = "the tail of the decaying solution is accurate only beside its largest entries"
 ROUNDING_IS_ZERO = "entries of F that are nothing but rounding were counted as zero"
 LOW_PRECISION = "F itself has fewer digits than double precision"
 NEAR_ZERO = "x is so near zero that it was measured against the size of the start"
-
-# In a decaying solution such as x[k] = 0.38**k, the last entries cannot reach a small relative
-# error, so they get a looser test. Sorted by size, entries count as decaying only while neighbours
-# differ by at most this ratio. A variable that is small all alone has a unit of its own.
-_MAX_DECAY_RATIO = 100
-# A size below this share of its scale counts as zero: a tail may break off there, x may end there,
-# and F may be a step function that fine without being meant as one.
-_AS_GOOD_AS_ZERO = 1e-9
 
 
 def excusing_the_tail(errors: Errors, where: Any = True, below: float = NEGLIGIBLE) -> Errors:
@@ -39,8 +41,8 @@ def excusing_the_tail(errors: Errors, where: Any = True, below: float = NEGLIGIB
     shares = np.maximum(errors.sizes / errors.sizes.max(), errors.terms / errors.terms.max())
     if not (tail := shares < below).any():
         return errors
-    ranked = np.sort(np.append(shares[shares > _AS_GOOD_AS_ZERO], _AS_GOOD_AS_ZERO))
-    tail &= shares >= ranked[1:][ranked[1:] > _MAX_DECAY_RATIO * ranked[:-1]].max(initial=0.0)
+    ranked = np.sort(np.append(shares[shares > AS_GOOD_AS_ZERO], AS_GOOD_AS_ZERO))
+    tail &= shares >= ranked[1:][ranked[1:] > MAX_DECAY_RATIO * ranked[:-1]].max(initial=0.0)
     if not (tail := tail & where).any():
         return errors
     return errors._replace(each=errors.each * np.where(tail, shares / below, 1.0))
@@ -60,7 +62,7 @@ class Measure:
         """For an exact solution of an affine problem, its solver's backward error is enough."""
         direct = point.hint.direct
         if direct and direct.exact and (point.residual <= NATURAL or point.is_at_rounding):
-            return Evidence(point.residual, direct.error, direct.error)
+            return Evidence(point.residual, abs(direct.error), abs(direct.error))
         return None
 
     def __call__(
@@ -93,7 +95,7 @@ class Measure:
                 yield found(errors, LOW_PRECISION, precision=self._precision(point, errors))
             if tolerances.rounding_is_zero and (zeros := self._rounding(point, errors)).any():
                 yield found(gauge.by_probing(x, u, counted=u * ~zeros), ROUNDING_IS_ZERO)
-        least = _AS_GOOD_AS_ZERO * max(self.start_size, 1.0)
+        least = AS_GOOD_AS_ZERO * max(self.start_size, 1.0)
         if tolerances.final and point.residual <= NATURAL and np.abs(x).max() <= least:
             yield found(gauge.by_probing(x, u, least_size=least)._replace(surviving=1.0), NEAR_ZERO)
 
@@ -142,13 +144,16 @@ class Measure:
         """Which of the entries of F that fail the test are no more than its own rounding."""
         x, u, first = point.x, point.u, self._monitor.first
         suspects = (errors.each > STRICT.relative * errors.surviving) & (u != 0)
+        # A large natural residual is excused only if these entries have lost all their digits since
+        # the start. Otherwise any step function would pass.
         small = point.residual <= NATURAL
         fallen = first is not None and norm(u[suspects]) <= ROUNDING * norm(first.u[suspects])
         if not (suspects.any() and (small or fallen)):
             return np.zeros(x.size, bool)
         # Each variable moves against its entry of F, as a step would.
         direction = np.abs(self.gauge.directions[0]) * np.where(u > 0, -1.0, 1.0)
-        widest = max(_AS_GOOD_AS_ZERO, STRICT.backward * self.start_size * small)
+        # The steps must be tiny, or else no wider than the rounding of the start.
+        widest = max(AS_GOOD_AS_ZERO, STRICT.backward * self.start_size * small)
         project = self.gauge.projection_near(x)
         # Most failing entries are smooth. A tiny move shows that, and spares the long ones.
         move = project(x + min(errors.backward, 1.0) * np.abs(x) * direction) - x

@@ -19,19 +19,15 @@ from vinumerics.constraints import LinearConstraints
 from ...functions import L1, ConvexFunction, MaxAffine
 from ..problem import Problem
 from ..prox import exact_prox, is_separable, keeps_its_kind, prox_in_units
+from .tolerances import CANCELLATION, NEGLIGIBLE, ROUNDING, STRICT
 
 #: A probe of F moves each variable by this share of its size. That is long enough to show in single
 #: precision, and short enough to ignore curvature.
 PROBE = 1e-4
-#: A quantity below this share of those beside it cannot be resolved to many digits of its own.
-NEGLIGIBLE = 1e-6
 #: Stands in for a size of zero, and its square for terms of zero, so that quotients stay finite.
 TINY = 1e-100
 # F's own value counts among its terms with this weight, so that a constant F has some.
 _OWN_SHARE = 0.01
-# On a fine mesh the terms of F nearly cancel at any smooth point, so a small backward error means
-# little. Cancellation by more than this factor raises the relative residual in proportion.
-_CANCELLATION = 30
 
 
 class Errors(NamedTuple):
@@ -40,7 +36,7 @@ class Errors(NamedTuple):
     each: Vector
     sizes: Vector
     terms: Vector
-    #: The share of F's terms that survives their cancellation, times `_CANCELLATION`; at most 1.
+    #: The share of F's terms that survives their cancellation, times `CANCELLATION`; at most 1.
     surviving: float
     #: What is left of F when C and g have taken up what they can.
     unbalanced: Vector
@@ -88,6 +84,7 @@ class Gauge:
         terms, total = self._probe(x, u, lengths, PROBE)
         errors = self._errors(x, counted, lengths, terms, total)
         if confirm and (reach := max(errors.backward, 10 * EPS) / _OWN_SHARE) < PROBE:
+            # Random probes are only right within a small factor.
             terms = np.minimum(terms, 4 * self._probe(x, u, lengths, reach)[0])
             errors = self._errors(x, counted, lengths, terms, total)
         return errors
@@ -154,8 +151,9 @@ class Gauge:
         each = np.abs(x - moved) / sizes
         # An entry of F that is near underflow says nothing about the distance to a solution.
         each[(values > 0) & (scales < 2 * TINY**2)] = 1.0
-        # A projection rounds more coarsely than F, which leaves less room to ask for more digits.
-        least = NEGLIGIBLE if self.separable else 100 * NEGLIGIBLE
+        # A projection rounds more coarsely than F, which leaves less room to ask for more digits:
+        # cancellation never takes the backward error that is asked for below its rounding.
+        least = NEGLIGIBLE if self.separable else ROUNDING / STRICT.relative
         surviving = 1.0 if total is None else _surviving(total + values, terms, least)
         return Errors(each, sizes, scales, surviving, (x - moved) / sizes * scales)
 
@@ -197,6 +195,7 @@ class Gauge:
 def _near(g: ConvexFunction | None, x: Vector, sizes: Vector) -> ConvexFunction | None:
     """g near x, up to a constant, without the large numbers that would round a short step away."""
     if isinstance(g, L1):
+        # A kink a few sizes away is as far out of the step's reach as one that is further.
         return L1(g.weight, g.center.clip(x - 4 * sizes, x + 4 * sizes))
     if isinstance(g, MaxAffine):
         return MaxAffine(g.A, g.b - g.value(x))
@@ -208,7 +207,7 @@ def _surviving(totals: Vector, terms: Vector, least: float) -> float:
     present = terms > 0
     count = np.count_nonzero(present)
     share = (totals[present] / terms[present]).sum() / count if count else 1.0
-    return float(min(1.0, max(_CANCELLATION * share, least)))
+    return float(min(1.0, max(CANCELLATION * share, least)))
 
 
 def _typical(sizes: Vector) -> float:
@@ -226,6 +225,8 @@ def _positive_sizes(C: LinearConstraints, lengths: Vector, terms: Vector) -> tup
         # At x = 0, all that matters is whether C lets x move against F, so any short step will do.
         terms = np.where(terms > 0, terms, _typical(terms))
         return np.where(lengths > 0, lengths, TINY / terms), terms
+    # A row's size is the sum of its terms, or its limit if all its variables are zero. `filling` is
+    # the harmonic sum, over a variable's rows, of the values at which it alone would be that large.
     sums, limits = magnitudes @ lengths, np.abs(C.limits())
     per_row = np.where(sums > 0, 1 / sums, 0.0)
     filling = 1 / (np.where((sums == 0) & (limits > 0), 1 / limits, per_row) @ magnitudes)
@@ -235,6 +236,7 @@ def _positive_sizes(C: LinearConstraints, lengths: Vector, terms: Vector) -> tup
     filling = np.where(lengths > 0, filling, np.fmin(filling, alone))
     sizes = lengths + NEGLIGIBLE * np.where(filling < np.inf, filling, 0.0)
     sizes[sizes == 0] = NEGLIGIBLE * _typical(sizes) or TINY
+    # A row's multiplier times its size is about the sum of x·F over its variables.
     multipliers = (magnitudes > 0) @ products * per_row
     terms = terms + NEGLIGIBLE * (multipliers @ magnitudes)
     return sizes, np.where(terms > 0, terms, NEGLIGIBLE * (_typical(products) or 1.0) / sizes)

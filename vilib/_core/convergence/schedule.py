@@ -55,7 +55,7 @@ class Progress:
 class Schedule:
     """A measurement costs a few calls of F and projections, so it is made only if it may pass.
 
-    The schedule can delay a verdict, but has no part in it.
+    The schedule can delay a verdict, but has no say in whether a given point passes.
     """
 
     def __init__(self, monitor: Monitor, start_size: float) -> None:
@@ -66,7 +66,7 @@ class Schedule:
         monitor, point = self._monitor, self._monitor.latest
         if point.residual == math.inf:
             return False
-        if point.residual <= self._next_residual or self._is_hinted():
+        if point.residual < self._next_residual or self._is_hinted():
             return True
         if monitor.iterations <= self._next_step:
             return False

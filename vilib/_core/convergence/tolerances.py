@@ -11,6 +11,20 @@ PROMISED = 1e-6
 ROUNDING = 1e-12
 #: A projection that has no closed form may be this inaccurate, relative to the terms of F.
 PROJECTION_ROUNDING = 1e-8
+#: On a fine mesh the terms of F nearly cancel at any smooth point, so a small backward error means
+#: little. Cancellation by more than this factor raises the relative residual in proportion.
+CANCELLATION = 30
+#: A quantity below this share of those beside it cannot be resolved to many digits of its own.
+NEGLIGIBLE = 1e-6
+#: In a decaying solution such as x[k] = 0.38**k, the last entries cannot reach a small relative
+#: error, so they get a looser test. Sorted by size, entries count as decaying only while neighbours
+#: differ by at most this ratio. A variable that is small all alone has a unit of its own.
+MAX_DECAY_RATIO = 100
+#: A size below this share of its scale counts as zero: a tail may break off there, x may end there,
+#: and F may be a step function that fine without being meant as one.
+AS_GOOD_AS_ZERO = 1e-9
+#: An entry below this share of the largest, or of the start, is tried at zero.
+VANISHING = 1e-3
 
 
 class Evidence(NamedTuple):

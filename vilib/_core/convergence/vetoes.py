@@ -15,7 +15,8 @@ from ..monitor import Candidate, Monitor
 from .relative import Errors, Gauge
 from .tolerances import NATURAL, PROMISED
 
-# A variable is far from the start if it and its entry of F began below this share of their sizes.
+# A variable has gone far if, at the start, it was below this share of its present size, and its
+# entry of F was below this share of its present terms.
 _FAR = 1e-2
 # F is sampled this many times the distance from the start beyond the point, and up to this many
 # halvings of that distance back towards the start.

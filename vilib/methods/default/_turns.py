@@ -50,6 +50,7 @@ class Strategy(NamedTuple):
     #: Why it takes no turn in this round, or None if it takes one.
     why_not: Callable[["Run"], str | None] = lambda run: None
     #: Whether a failed turn can end anywhere, so that it is undone unless it halves a residual.
+    #: If not, its end is kept even if that is worse, and its second runaway ends the run.
     may_wander: bool = False
     #: Whether it starts again from x0, rather than from the point that was kept.
     restarts: bool = False
@@ -131,6 +132,7 @@ def take_turns(strategies: Sequence[Strategy], run: Run) -> Steps:
     logged: dict[str, str | None] = {}
     too_large: dict[str, str] = {}
     while run.idle_rounds < (2 if run.is_close else _IDLE_ROUNDS):
+        first = len(run.turns)
         for strategy in strategies:
             name = strategy.name
             if (why_not := too_large.get(name) or strategy.why_not(run)) is None:
@@ -140,19 +142,23 @@ def take_turns(strategies: Sequence[Strategy], run: Run) -> Steps:
             elif why_not != logged.get(name):
                 log.info("  %s is not used: %s", name, why_not)
             logged[name] = why_not
-        if run.beats_record(0.5 if run.is_close else _PROGRESS):
-            run.idle_rounds = 0
-        else:
-            run.idle_rounds += 1
-            text = "  round %d made no progress on the least residuals so far (%d in a row)"
-            log.info(text, run.round, run.idle_rounds)
-        if run.idle_rounds >= 2 and isinstance(error := run.turns[-1].reason, NonFiniteError):
-            raise error
-        run.record, run.round = np.minimum(run.record, run.kept.residuals), run.round + 1
-    return (
-        "the residual stopped falling, and no solution was found: the tolerance may be below what "
-        "rounding allows at this scale, or F may not be monotone"
-    ) + "".join(f". {name} could not be used, because {why}" for name, why in too_large.items())
+        progress = run.beats_record(0.5 if run.is_close else _PROGRESS)
+        run.idle_rounds = 0 if progress else run.idle_rounds + 1
+        run.record = np.minimum(run.record, run.kept.residuals)
+        text = "  round %d ends: least residual %.1e, least backward error %.1e; idle rounds %d"
+        log.info(text, run.round, *run.record, run.idle_rounds)
+        # Points where F is not finite may bar the way of every strategy that follows F.
+        reasons = [turn.reason for turn in run.turns[first:] if not turn.strategy.may_wander]
+        errors = [reason for reason in reasons if isinstance(reason, NonFiniteError)]
+        if run.idle_rounds >= 2 and errors and errors == reasons:
+            raise errors[0]
+        run.round += 1
+    cause = "F may not be monotone, or may jump, or there may be no solution"
+    if run.is_close:
+        cause = "x is close to one, but the tolerance may be below what rounding allows"
+    return f"the residual stopped falling, and no solution was found: {cause}" + "".join(
+        f". {name} could not be used, because {why}" for name, why in too_large.items()
+    )
 
 
 def _take_turn(strategy: Strategy, run: Run) -> Steps:
@@ -171,6 +177,8 @@ def _take_turn(strategy: Strategy, run: Run) -> Steps:
         why_undone = _why_undone(turn, run, end)
         run.kept = run.kept if why_undone else end
         verdict = f"undone, since {why_undone}" if why_undone else "kept"
+        if strategy.restarts and not why_undone:
+            verdict += ", in place of the point that the other turns had reached"
         outcome = f"{_changes(start, end)}; ended because {turn.reason}; {verdict}"
     finally:
         # This is reached too when the loop has its answer or meets a limit, and closes the steps.
@@ -186,18 +194,23 @@ def _steps(turn: Turn, run: Run, x: Vector) -> Steps:
     # A step at which the loop would end the run as diverged is held back, for the sake of the other
     # strategies. Only the second runaway of one that does not wander is believed.
     repeats = any(past.strategy is strategy and past.reason is _RAN_AWAY for past in run.turns)
-    limit = math.inf if repeats and not strategy.may_wander else DIVERGENCE * max(1.0, norm(x0))
+    limit = DIVERGENCE * max(1.0, norm(x0))
     while True:
         try:
             step = next(steps)
-        except (StopIteration, TooLargeError) as end:
+        except (StopIteration, TooLargeError, NonFiniteError) as end:
+            # If F was finite at no start, the other strategies would only search again.
+            if isinstance(end, NonFiniteError) and not any(past.steps for past in run.turns):
+                raise
             turn.reason = end.value if isinstance(end, StopIteration) else end
             return x
         # A direct solution may have any size, and so may a step if C is far from x0.
         far = step.hint.direct is None and not norm(step.x) <= limit
         if far and not norm(step.x) <= DIVERGENCE * norm(run.oracle.project(x0)):
-            turn.reason = _RAN_AWAY
-            return x
+            if strategy.may_wander or not repeats:
+                turn.reason = _RAN_AWAY
+                return x
+            log.info("    %s for the second time, which ends the run", _RAN_AWAY)
         x, turn.steps = step.x, turn.steps + 1
         yield HintedStep(x, step.hint._replace(method=method), **step.values)
 
@@ -213,11 +226,12 @@ def _why_undone(turn: Turn, run: Run, end: Point) -> str | None:
         # Far out, the terms of F are large, and so the backward error is small for no good reason.
         if ratios.prod() > 1 and end.residuals[1] > _CLOSE:
             return "one residual rose by more than the other fell"
-    # A run that is caught gains by any new point. One that is only slow would lose its work.
+    # A run that has stopped improving has nothing to lose by a restart, even to a worse point. One
+    # that is only slow would lose its work. Other turns are kept even if they end worse, because
+    # extragradient steps approach a solution of a monotone problem while the residual rises.
     slow = turn.strategy.restarts and run.beats_record(_PROGRESS)
     if slow and (end.residuals > run.kept.residuals).any():
         return "the point that was kept is better, and still improving"
-    # Extragradient steps approach a solution of a monotone problem even while the residual rises.
     return None
 
 

@@ -3,6 +3,8 @@
 `STRATEGIES` says what is tried, in which order and when. `_turns` runs the turns, judges them and
 logs them. To add a strategy, write a generator of steps, such as
 
+    from ..._core.oracle import HintedStep
+
     def _projected(run, x):
         for _ in range(100 * run.round):
             x = run.oracle.prox(x - 0.01 * run.oracle.F(x), 0.01)
@@ -78,7 +80,7 @@ def _extragradient(run: Run, x: Vector) -> Steps:
 
 def _why_not_extragradient(run: Run) -> str | None:
     if run.is_close or run.beats_record(0.5):
-        return "it is held back until a round fails to halve a residual, far from a solution"
+        return "it waits for a round after the first that halves no residual, far from a solution"
     reasons = [turn.reason for turn in run.turns if turn.strategy.steps is _extragradient]
     if AT_ROUNDING in reasons:
         return "it has followed its path from x0 to the end, and would only repeat it"

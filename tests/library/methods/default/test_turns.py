@@ -134,7 +134,9 @@ def test_a_set_that_is_far_from_the_start_is_no_runaway():
     assert result.converged and result.method == "Newton"
 
 
-@pytest.mark.parametrize(("share", "verdict"), [(0.7, "still improving"), (1.0, "; kept")])
+@pytest.mark.parametrize(
+    ("share", "verdict"), [(0.7, "still improving"), (1.0, "other turns had reached")]
+)
 def test_a_restart_replaces_a_run_that_is_caught_but_not_a_slow_one(
     monkeypatch, capsys, share, verdict
 ):
@@ -197,3 +199,28 @@ def test_short_steps_that_gain_little_get_sharper_differences():
     problem, x0 = Problem(lambda x: M @ x - M @ [1.1, 2.3]), [1.1005, 2.2995]
     result = solve(problem, x0, methods.Newton(), tol=1e-15)
     assert result.converged and result.iterations <= 3
+
+
+def test_a_strategy_that_leaves_the_domain_of_F_only_loses_its_turn(monkeypatch):
+    def reckless(run, x):
+        yield HintedStep(x - run.oracle.F(1e9 * np.ones(x.size)))
+
+    monkeypatch.setattr(
+        automatic, "STRATEGIES", (*automatic.STRATEGIES, Strategy("reckless", reckless))
+    )
+    F, d = catalogue.hphard(20).problem.F, np.geomspace(1, 1e4, 20)
+    result = solve(Problem(lambda z: d * (F(d * z) + np.exp(d * z)), ORTHANT), 1 / d)
+    assert result.converged and "reckless" in result.method
+
+
+@pytest.mark.parametrize(
+    ("F", "options", "words"),
+    [
+        (lambda x: np.sign(x - 0.3) + 0.1 * x, {}, "may jump"),
+        (lambda x: x * x - 2, {"tol": 0}, "tol is too tight"),
+        (lambda x: 1e-12 * (np.sign(x - 0.3) + 0.1 * x), {}, "only the relative test fails"),
+    ],
+)
+def test_a_stall_is_put_down_to_what_the_run_saw(F, options, words):
+    result = solve(Problem(F, sets.Box(0, 2)), [1.0], **options)
+    assert result.status == "stalled" and words in result.message
