@@ -23,6 +23,8 @@ VectorMap = Callable[[Vector], Vector]
 Prox = Callable[[Vector, float], Vector]
 
 EPS = float(np.finfo(float).eps)
+#: The relative error that a few roundings leave, below which no iteration can improve an answer.
+FEW_ROUNDINGS = 1e-15
 #: Stands in for 0 where a positive number is required. It is lost in any sum with real data.
 TINY = 1e-300
 

@@ -1,5 +1,6 @@
 """Linear constraints as plain arrays, and their multipliers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -7,13 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from .arrays import Matrix, Vector, as_dense_or_sparse, as_vector, stacked
+from .arrays import TINY, Matrix, Vector, as_dense_or_sparse, as_vector, stacked
 from .errors import EmptySetError
 
 #: A matrix that is built from blocks is dense up to this many entries, where that is faster.
 DENSE_ENTRIES = 20_000
-# Numbers between this and its reciprocal can be squared without overflow or underflow.
-_SQUARABLE = 1e150
 
 
 @dataclass(frozen=True)
@@ -66,25 +65,15 @@ class LinearConstraints:
 
     @classmethod
     def intersection(cls, parts: list[Self]) -> Self:
-        return cls(
-            stacked([part.A for part in parts]),
-            np.concatenate([part.b for part in parts]),
-            stacked([part.A_eq for part in parts]),
-            np.concatenate([part.b_eq for part in parts]),
-            np.max([part.lower for part in parts], axis=0),
-            np.min([part.upper for part in parts], axis=0),
-        )
+        lower = np.max([part.lower for part in parts], axis=0)
+        upper = np.min([part.upper for part in parts], axis=0)
+        return cls(*_joined_rows(parts, stacked), lower, upper)
 
     @classmethod
     def product(cls, parts: list[Self]) -> Self:
-        return cls(
-            _diagonal_blocks([part.A for part in parts]),
-            np.concatenate([part.b for part in parts]),
-            _diagonal_blocks([part.A_eq for part in parts]),
-            np.concatenate([part.b_eq for part in parts]),
-            np.concatenate([part.lower for part in parts]),
-            np.concatenate([part.upper for part in parts]),
-        )
+        lower = np.concatenate([part.lower for part in parts])
+        upper = np.concatenate([part.upper for part in parts])
+        return cls(*_joined_rows(parts, _diagonal_blocks), lower, upper)
 
     @property
     def is_sparse(self) -> bool:
@@ -123,9 +112,8 @@ def assemble(
 ) -> LinearConstraints:
     """`LinearConstraints.of` for parts that are checked already."""
     none = {"A": np.empty((0, n)), "b": np.empty(0), "A_eq": np.empty((0, n)), "b_eq": np.empty(0)}
-    return LinearConstraints(
-        **none | rows, lower=np.full(n, lower, float), upper=np.full(n, upper, float)
-    )
+    bounds = {"lower": np.full(n, lower, float), "upper": np.full(n, upper, float)}
+    return LinearConstraints(**none | rows | bounds)
 
 
 def checked_rows(A: Any, b: Any, A_name: str, b_name: str) -> dict[str, Matrix]:
@@ -137,18 +125,20 @@ def checked_rows(A: Any, b: Any, A_name: str, b_name: str) -> dict[str, Matrix]:
     matrix = as_dense_or_sparse(A, A_name)
     if matrix.shape[1] == 0 and np.size(b) == 0:
         return {}
-    _check_magnitudes(matrix, A_name)
+    # A row's norm must be computable, since one that underflowed would pass for a row of zeros.
+    sizes, least = abs(matrix) @ np.ones(matrix.shape[1]), TINY**0.5
+    if (extreme := (sizes > 1 / least) | ((sizes > 0) & (sizes < least))).any():
+        raise ValueError(f"row {extreme.argmax()} of {A_name} is too large or too small to square")
     limits = as_vector(b, b_name, matrix.shape[0], infinite=b_name == "b")
     if (limits == -np.inf).any():
         raise EmptySetError(f"the set is empty: {b_name} contains −inf")
     return {A_name: matrix, b_name: limits}
 
 
-def _check_magnitudes(matrix: Any, name: str) -> None:
-    """Refuse rows whose norms cannot be computed: one that underflowed would pass for zeros."""
-    sizes = abs(matrix) @ np.ones(matrix.shape[1])
-    if (extreme := (sizes > _SQUARABLE) | ((sizes > 0) & (sizes < 1 / _SQUARABLE))).any():
-        raise ValueError(f"row {np.argmax(extreme)} of {name} is too large or too small to square")
+def _joined_rows(parts: list[Any], join: Callable[[list[Any]], Any]) -> tuple[Any, Any, Any, Any]:
+    """A, b, A_eq and b_eq of all the parts together, where `join` combines their matrices."""
+    A, A_eq = join([C.A for C in parts]), join([C.A_eq for C in parts])
+    return A, np.concatenate([C.b for C in parts]), A_eq, np.concatenate([C.b_eq for C in parts])
 
 
 def _diagonal_blocks(blocks: list[Any]) -> Any:

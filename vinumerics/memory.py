@@ -6,18 +6,14 @@ from pathlib import Path
 
 from .errors import TooLargeError
 
-# Fewer bytes than this are granted unchecked, since asking the system would outlast the work.
-_ALWAYS_THERE = 5e7
-_GIGABYTE = 1e9
-
 
 def require(size: float, work: str) -> None:
     """Raise `TooLargeError` unless `size` more bytes can be had."""
-    if size > _ALWAYS_THERE and size > (free := available()):
-        raise TooLargeError(
-            f"the problem is too large: {work} needs about {size / _GIGABYTE:,.1f} GB of memory, "
-            f"and {free / _GIGABYTE:,.1f} GB is available"
-        )
+    # Up to 50 MB is granted unchecked, since asking the system would outlast the work.
+    if size > 5e7 and size > (free := available()):
+        needed, left = (f"{amount / 1e9:,.1f} GB" for amount in (size, free))
+        shortage = f"{work} needs about {needed} of memory, and {left} is available"
+        raise TooLargeError(f"the problem is too large: {shortage}")
 
 
 def available() -> float:

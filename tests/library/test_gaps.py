@@ -8,6 +8,7 @@ import pytest
 from scipy import sparse
 
 from vilib import Problem, functions, gaps, operators, sets, solve
+from vinumerics.duality import scaled_cvxpy
 
 N = 6
 SETS = ["box", "loose", "polyhedron", "simplices", "ball", "cut ball", "product", "convex"]
@@ -283,3 +284,43 @@ def test_loose_bounds_along_a_chain_do_not_set_the_units():
     upper = np.where(np.arange(n) < n // 2, 1e18, n)
     C = sets.Convex(lambda y: [cp.diff(y) <= 1, y[0] <= 1, y <= upper])
     assert gap_for_constant(-np.ones(n), C, np.zeros(n)) == near(n * (n + 1) / 2)
+
+
+def test_refinement_does_not_take_a_far_bound_for_an_infinite_one():
+    C = Rows(A=[[1, -1, 0, 0, 0, 0], [0, 1, -1, 0, 0, 0]], b=[1, 1], lower=0, upper=1e25)
+    assert gap_for_constant([-1, 0, 0, 0, 0, 0], C, np.zeros(N)) == near(1e25)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_dependent_equations_that_rounding_sets_apart(seed):
+    rng = np.random.default_rng(seed)
+    A, x = np.outer([1, 0.3, 7], rng.normal(size=N)), rng.random(N)
+    C = Rows(A_eq=A, b_eq=A @ x * (1 + np.array([0, 3e-16, -3e-16])), lower=x, upper=x + 1)
+    assert abs(gap_for_constant(np.ones(N), C, x)) < 1e-12
+
+
+def test_the_last_answer_stands_when_a_shorter_unit_fails(monkeypatch):
+    solve_in, answers = scaled_cvxpy._ConicForm.solve, []
+
+    def only_once(form, lengths):
+        answers.append(solve_in(form, lengths))
+        if len(answers) > 1:
+            answers[-1].status = "NumericalError"
+        return answers[-1]
+
+    monkeypatch.setattr(scaled_cvxpy._ConicForm, "solve", only_once)
+    x = np.full(2, 1e3)
+    problem = Problem(operators.Affine(np.eye(2), -x - 1), sets.Box(0, 1e6))
+    assert gaps.dual_gap(problem, x) == near(0.5, 1e-3)
+    assert len(answers) == 2
+
+
+@pytest.mark.filterwarnings("ignore:Power atom")
+def test_a_power_whose_unit_would_overflow():
+    g, best = functions.Convex(lambda y: cp.sum(cp.power(y / 1e9, 40))), (1e9 / 40) ** (1 / 39)
+    assert gap_for_constant([-1], sets.Box(0, 1e12), [0], g) == near(1e9 * best * 39 / 40)
+
+
+def test_a_concave_quadratic_form_stays_concave():
+    g = functions.Convex(lambda y: -cp.quad_form(y, -np.eye(2) / 1e9) - 3e9 * cp.sum(cp.log(y)))
+    assert gap_for_constant([1, 1], None, [2e9, 2e9], g) == near(2e9 * (4 - 3 * np.log(2)))

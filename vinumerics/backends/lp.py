@@ -7,11 +7,6 @@ from scipy.optimize import linprog
 from ..arrays import Matrix, Vector
 from ..constraints import LinearConstraints
 
-# A limit from here on is left out, since HiGHS refuses such an entry in a matrix.
-_NO_LIMIT = 1e14
-# The search for an inner point is given up after this long, since HiGHS cannot be interrupted.
-_SECONDS = 5.0
-
 
 def minimax(A: Matrix) -> Vector:
     """The (x, y) of min max xᵀAy over two simplices. The program's multipliers give y."""
@@ -36,7 +31,8 @@ def inner_point(C: LinearConstraints) -> Vector | None:
     n = C.lower.size
     identity = sparse.eye_array(n, format="csr")
     limits = np.concatenate([C.b, -C.lower, C.upper])
-    (kept,) = (np.abs(limits) < _NO_LIMIT).nonzero()
+    # A huge limit is left out, since HiGHS refuses such an entry in a matrix.
+    (kept,) = (np.abs(limits) < 1e14).nonzero()
     rows, m = sparse.vstack([sparse.csr_array(C.A), -identity, identity]).tocsr()[kept], kept.size
     planes = [C.A_eq, -C.b_eq[:, None], (C.b_eq.size, m)]
     program = linprog(
@@ -46,6 +42,7 @@ def inner_point(C: LinearConstraints) -> Vector | None:
         A_eq=sparse.hstack([sparse.csr_array(part) for part in planes]),
         b_eq=np.zeros(C.b_eq.size),
         bounds=[(None, None)] * n + [(1, None)] + [(0, 1)] * m,
-        options={"time_limit": _SECONDS},
+        # The search is given up after a few seconds, since HiGHS cannot be interrupted.
+        options={"time_limit": 5.0},
     )
     return program.x[:n] / program.x[n] if program.success else None

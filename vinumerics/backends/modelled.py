@@ -25,12 +25,6 @@ TIGHT = 1e-12
 USUAL = 1e-8
 # SCS gets this many iterations, since it may never converge and Clarabel can take over.
 _SCS_STEPS = 5000
-# A polish is optional, so its iterations times the entries of its matrix are limited to this.
-_POLISH_WORK = 2e8
-# Projecting on an exponential cone costs as much as this many entries of the matrix.
-_EXPONENTIAL_WORK = 100
-# Beyond this norm, the square of a point's distance swamps the constraints.
-_FAR = 1e3
 
 
 def listed(constraints: Any) -> list[Any]:
@@ -100,12 +94,13 @@ def polished_by_scs(data: dict[str, Any], found: Any) -> tuple[Vector, Vector] |
     if dims.psd or getattr(dims, "pnd", None) or not (dims.soc or dims.exp or dims.p3d):
         return None
     cones = {"z": dims.zero, "l": dims.nonneg, "q": dims.soc, "ep": dims.exp, "p": dims.p3d}
-    steps = int(min(_SCS_STEPS, 1 + _POLISH_WORK / (data["A"].nnz + _EXPONENTIAL_WORK * dims.exp)))
+    # A polish is optional, so its iterations times the entries of its matrix are limited.
+    # Projecting on an exponential cone costs as much as 100 entries.
+    steps = int(min(_SCS_STEPS, 1 + 2e8 / (data["A"].nnz + 100 * dims.exp)))
     parts = {name: data[name] for name in "PAbc"}
     solver = scs.SCS(parts, cones, eps_abs=TIGHT, eps_rel=TIGHT, max_iters=steps, verbose=False)
-    info = (answer := solver.solve(True, *start))["info"]
-    log.debug("conic program, polish by SCS: %s", info["status"])
-    good = info["res_pri"] < USUAL and info["res_dual"] < USUAL
+    answer = solver.solve(True, *start)
+    good = answer["info"]["res_pri"] < USUAL and answer["info"]["res_dual"] < USUAL
     return (answer["x"], answer["y"]) if good else None
 
 
@@ -126,13 +121,10 @@ class ConicProx:
         self._x, self._step = cp.Parameter(n), cp.Parameter(nonneg=True)
         self._weight = cp.Parameter(nonneg=True)
         penalty = 0 if g is None else self._step * g(y)
-        self._near, self._far = (
-            cp.Problem(cp.Minimize(penalty + distance), self._constraints)
-            for distance in (
-                cp.sum_squares(y - self._x) / 2,
-                self._weight * cp.sum_squares(y) / 2 - self._x @ y,
-            )
-        )
+        near = cp.sum_squares(y - self._x) / 2
+        far = self._weight * cp.sum_squares(y) / 2 - self._x @ y
+        self._near = cp.Problem(cp.Minimize(penalty + near), self._constraints)
+        self._far = cp.Problem(cp.Minimize(penalty + far), self._constraints)
 
     def __call__(self, x: Vector, step: float = 1.0) -> Vector:
         import cvxpy as cp
@@ -140,7 +132,8 @@ class ConicProx:
         if not np.isfinite(x).all():
             return np.full(x.size, np.nan)
         forms = [(self._near, 1.0), (self._far, 1 / max(1.0, norm(x)))]
-        if norm(x) >= _FAR:
+        # Beyond this norm, the square of a point's distance swamps the constraints.
+        if norm(x) >= 1e3:
             forms.reverse()
         for (program, weight), solve in product(forms, (_solve_by_splitting, solve_tightly)):
             self._x.value, self._step.value, self._weight.value = weight * x, weight * step, weight

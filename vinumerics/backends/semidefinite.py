@@ -1,6 +1,5 @@
 """Small semidefinite programs, by Clarabel (Goulart and Chen, 2024)."""
 
-import logging
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,16 +7,6 @@ from scipy import sparse
 
 from ..arrays import Matrix, Vector
 from .modelled import USUAL
-
-log = logging.getLogger("vinumerics")
-
-# The tolerances, in the order tried. A degenerate program stops short of the first, and its last
-# point is mostly still of use. If Clarabel breaks down instead, it is run again to the second.
-_TOLERANCES = (1e-11, USUAL)
-# A point that stops short is accepted if it meets this.
-_REDUCED = 1e-6
-# Most programs take 20 to 30 iterations, and those that go on beyond this many gain nothing.
-_ITERATIONS = 70
 
 _Status = Literal["solved", "infeasible", "unbounded", "failed"]
 _STATUSES: dict[str, _Status] = {
@@ -55,9 +44,10 @@ def minimize(
     cones = [clarabel.ZeroConeT(e.size), clarabel.NonnegativeConeT(h.size)]
     settings = clarabel.DefaultSettings()
     settings.verbose = settings.chordal_decomposition_enable = False
-    settings.reduced_tol_feas = _REDUCED
-    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _REDUCED
-    settings.max_threads, settings.max_iter = 1, _ITERATIONS
+    # A point that stops short is accepted if it meets these.
+    settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-6
+    # Most programs take 20 to 30 iterations, and those that go on beyond 70 gain nothing.
+    settings.max_threads, settings.max_iter = 1, 70
     program = (
         sparse.csc_matrix((cost.size, cost.size)),
         cost,
@@ -65,10 +55,12 @@ def minimize(
         np.concatenate([e, -h, constant[rows, columns] * weights]),
         cones + [clarabel.PSDTriangleConeT(order)] * (order > 0),
     )
-    for tolerance in _TOLERANCES:
+    # The tolerances, in the order tried. A degenerate program stops short of the first, and its
+    # last point is mostly still of use. If Clarabel breaks down instead, it is run again to the
+    # second.
+    for tolerance in (1e-11, USUAL):
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
         found = clarabel.DefaultSolver(*program, settings).solve()
-        log.debug("semidefinite program, Clarabel to %.0e: %s", tolerance, found.status)
         if str(found.status) not in ("InsufficientProgress", "NumericalError"):
             break
     y, z, packed = np.split(np.array(found.z), [e.size, e.size + h.size])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Vector
+from ..arrays import Vector, or_one
 
 
 class Blocks:
@@ -31,7 +31,7 @@ class Blocks:
     def polar(self, x: Vector) -> tuple[Vector, Vector]:
         """The tails' lengths, and their directions with a zero at each head."""
         lengths = self.tail_lengths(x)
-        return lengths, x * self.is_tail / np.where(lengths > 0, lengths, 1.0)[self.owner]
+        return lengths, x * self.is_tail / or_one(lengths)[self.owner]
 
     def project(self, x: Vector, cosines: Vector, sines: Vector) -> Vector:
         """The projection on the cones whose half-angles have these cosines and sines."""

@@ -23,6 +23,7 @@ from scipy import sparse
 
 from .. import memory
 from ..arrays import Vector, norm, real_array
+from ..pulse import inner_steps
 from ..scaling.diagonal import Scaling
 from ..scaling.row_sums import by_row_sums
 from .blocks import Blocks
@@ -30,32 +31,21 @@ from .system import ConeSystem, Curvature
 
 log = logging.getLogger("vinumerics")
 
-# The sizes of the starts, in order. The path stalls if it starts far below the solution, and is
-# long if it starts far above.
-_STARTS = (10.0, 1e6)
 # A phase ends after this many steps. Most take fewer than 20.
 _MOST_STEPS = 100
 # Interior points end after this many steps that fail to halve the gap. Newton's method, which has
 # nothing to follow it, gets twice as many to halve its residual.
 _PATIENCE = 10
-# An interior step goes this share of the way to the boundary, so that the next has room.
-_TO_BOUNDARY = 0.99
 # Newton's method takes over at this gap, below which rounding begins to spoil interior steps.
 _HANDOVER_GAP = 1e-9
 # The relative size of rounding in the scaled problem. No other start would improve on a residual
 # this small, and this much curvature is added to keep a singular M safe to factorise.
 _ROUNDING = 1e-13
-# The curvature of a cone is capped at this, so that adding it does not round M away.
-_MOST_CURVATURE = 1e5
-# F's weight in the natural map is this times the size of x, which keeps the two in balance.
-_WEIGHT = 10.0
 # A Newton step tries to cut the smoothing to this share, and then to its repeated square roots.
 _DEEPEST_CUT = 1e-4
 # Newton's trials, each a share of the smoothing to keep and a length of the step. If no full step
 # allows a cut, the smoothing stays and the step is halved.
 _TRIALS = [(_DEEPEST_CUT ** (0.5**k), 1.0) for k in range(5)] + [(1, 0.5**k) for k in range(10)]
-# A matrix with a larger share of nonzeros is faster to factorise as a dense one.
-_SPARSE_SHARE = 0.15
 
 
 class _Split(NamedTuple):
@@ -96,7 +86,8 @@ class ConeLCP:
     def points(self) -> Iterator[Vector]:
         """Points that near a solution until rounding prevails. They may lie just off the cones."""
         least = math.inf
-        for start in _STARTS:
+        # The path stalls if it starts far below the solution, and is long if it starts far above.
+        for start in (10.0, 1e6):
             exact = False
             for point, error in self._smoothed_path(*self._interior_path(start)):
                 # Without a solution the path runs off, until q is lost in the rounding of Mx.
@@ -113,7 +104,7 @@ class ConeLCP:
         """The last point, and the larger of its mean gap and its infeasibility."""
         x = s = start * self._blocks.is_head
         gap = milestone = math.inf
-        infeasibility, idle, before = start, 0, self._system.factorisations
+        infeasibility, idle, before = start, 0, inner_steps()
         reason = "it reached its limit of steps"
         for _ in range(_MOST_STEPS):
             if (step := self._interior_step(x, s)) is None:
@@ -126,14 +117,8 @@ class ConeLCP:
             if gap <= _HANDOVER_GAP or idle > _PATIENCE:
                 reason = "the gap is small" if gap <= _HANDOVER_GAP else "the gap stopped falling"
                 break
-        steps = self._system.factorisations - before
-        log.info(
-            "    interior points from size %g: %d inner steps, gap %.1e; %s",
-            start,
-            steps,
-            gap,
-            reason,
-        )
+        line = "    interior points from size %g: %d inner steps, gap %.1e; %s"
+        log.info(line, start, inner_steps() - before, gap, reason)
         return x, gap
 
     def _interior_step(self, x: Vector, s: Vector) -> tuple[Vector, Vector, float] | None:
@@ -186,16 +171,18 @@ class ConeLCP:
         centring[heads] = centring_heads
         dx = solve(scaled(centring) - u)
         ds = self._M @ dx + _ROUNDING * dx + u - s
-        length = longest(_TO_BOUNDARY, scaled(dx), signs * scaled(signs * ds) / ratio[owner])
+        # The step stops short of the boundary, so that the next has room.
+        length = longest(0.99, scaled(dx), signs * scaled(signs * ds) / ratio[owner])
         x, s = x + length * dx, s + length * ds
         return (x, s, length) if math.isfinite(x @ s) else None
 
     def _smoothed_path(self, x: Vector, gap: float) -> Iterator[tuple[Vector, float]]:
         """x and Newton's points from it, each with its natural residual."""
-        weight = _WEIGHT * max(1.0, x.max())
+        # F's weight in the natural map follows the size of x, which keeps the two in balance.
+        weight = 10.0 * max(1.0, x.max())
         smoothing, milestone, idle = 2 * math.sqrt(weight * gap), math.inf, 0
         # The line is logged even if the caller has found its answer and abandons this generator.
-        error, before, reason = math.inf, self._system.factorisations, "no more points were needed"
+        error, steps, reason = math.inf, 0, "no more points were needed"
         try:
             for _ in range(_MOST_STEPS):
                 error = norm(self._split(x, 1.0, 0.0).residual)
@@ -204,16 +191,15 @@ class ConeLCP:
                 if idle > 2 * _PATIENCE or not error > 0:
                     reason = "the residual stopped falling"
                     return
+                steps += 1
                 if (step := self._newton_step(x, weight, smoothing)) is None:
                     reason = "no step lowers the residual"
                     return
                 x, smoothing = step
             reason = "it reached its limit of steps"
         finally:
-            steps = self._system.factorisations - before
-            log.info(
-                "    smoothing Newton: %d inner steps, residual %.1e; %s", steps, error, reason
-            )
+            line = "    smoothing Newton: %d inner steps, residual %.1e; %s"
+            log.info(line, steps, error, reason)
 
     def _newton_step(
         self, x: Vector, weight: float, smoothing: float
@@ -226,7 +212,8 @@ class ConeLCP:
         residual, axis, positive, negative = self._split(x, weight, smoothing)
         quotients = negative / positive
         eigenvalues = np.array([quotients[0], negative.sum(0) / positive.sum(0), quotients[1]])
-        eigenvalues = (eigenvalues / weight).clip(_ROUNDING, _MOST_CURVATURE)
+        # The curvature of a cone is capped, so that adding it does not round M away.
+        eigenvalues = (eigenvalues / weight).clip(_ROUNDING, 1e5)
         if (solve := self._system.solver(Curvature(axis, *eigenvalues))) is None:
             return None
         # The residual's Jacobian is (B + 1/weight)⁻¹(M + B), for that curvature B.
@@ -262,7 +249,8 @@ class ConeLCP:
 
 def _in_faster_form(M: Any) -> Any:
     """M as a dense or a sparse matrix, whichever is faster to factorise."""
-    crowded = _SPARSE_SHARE * M.shape[0] ** 2
+    # A matrix with a larger share of nonzeros than this is faster to factorise as a dense one.
+    crowded = 0.15 * M.shape[0] ** 2
     if sparse.issparse(M):
         return real_array(M, "the Jacobian") if M.nnz > crowded else M
     return M if np.count_nonzero(M) > crowded else sparse.csr_array(M)

@@ -19,10 +19,6 @@ from .blocks import Blocks
 
 # The bytes at the peak for each entry that is stored with its indices, work arrays included.
 _BYTES_PER_ENTRY = 60
-# The same for each entry of a dense matrix, which is copied and then factorised.
-_BYTES_PER_DENSE_ENTRY = 20
-# A bound on a factor's entries is good enough below this. An exact count would cost more.
-_FEW_ENTRIES = 2e7
 # Up to this size, a cone's block is cheaper to store in full than by two more unknowns.
 _FULL_BLOCK = 10
 
@@ -53,14 +49,12 @@ class ConeSystem:
     """Factorises M + B for a definite B. M is monotone, well scaled, and dense or in CSR form."""
 
     def __init__(self, M: Any, blocks: Blocks) -> None:
-        #: `factorisations` counts this system's own inner steps, for the log.
-        self._blocks, self.factorisations = blocks, 0
+        self._blocks = blocks
         self._factorize = _sparse(M, blocks) if sparse.issparse(M) else _dense(M, blocks)
 
     def solver(self, B: Curvature) -> VectorMap | None:
         """The map from b to (M + B)⁻¹b, or None if M + B is singular or not finite."""
         pulse()
-        self.factorisations += 1
         owner, head = self._blocks.owner, self._blocks.is_head
         u = np.sqrt(np.abs(B.high - B.middle) / 2)[owner] * (head + B.axis)
         v = np.sqrt(np.abs(B.middle - B.low) / 2)[owner] * (head - B.axis)
@@ -78,7 +72,8 @@ def _pairs(blocks: Blocks, chosen: Vector) -> tuple[Vector, Vector]:
 
 def _dense(M: Any, blocks: Blocks) -> _Factorizer:
     n, in_blocks = len(M), float(blocks.sizes @ blocks.sizes)
-    size = _BYTES_PER_DENSE_ENTRY * n * n + _BYTES_PER_ENTRY * in_blocks
+    # A dense matrix is copied and then factorised, which takes 20 bytes an entry at the peak.
+    size = 20 * n * n + _BYTES_PER_ENTRY * in_blocks
     memory.require(size, f"factorising a matrix in {n:,} unknowns")
     rows, columns = _pairs(blocks, np.ones(blocks.count, bool))
 
@@ -112,12 +107,13 @@ def _sparse(M: Any, blocks: Blocks) -> _Factorizer:
     ]
     rows, columns = map(np.concatenate, zip(*parts, strict=True))
     ordering = Ordering(size, rows, columns)
-    memory.require(_BYTES_PER_ENTRY * ordering.cost(Cost(_FEW_ENTRIES, np.inf)).entries, work)
+    # A bound on a factor's entries will do if they are few, since an exact count would cost more.
+    memory.require(_BYTES_PER_ENTRY * ordering.cost(Cost(2e7, np.inf)).entries, work)
     place = np.argsort(ordering.order)
     keys, slots = np.unique(size * place[columns] + place[rows], return_inverse=True)
     fixed, changing = np.bincount(slots[: M.nnz], M.data, keys.size), slots[M.nnz :]
-    pattern = (keys % size).astype(np.intc), np.searchsorted(keys, size * np.arange(size + 1))
-    matrix = sparse.csc_array((fixed, pattern[0], pattern[1].astype(np.intc)), shape=(size, size))
+    starts = np.searchsorted(keys, size * np.arange(size + 1)).astype(np.intc)
+    matrix = sparse.csc_array((fixed, (keys % size).astype(np.intc), starts), shape=(size, size))
     corner, unknowns = np.repeat([-1.0, 1.0], count), place[:n]
 
     def factorize_with(diagonal: Vector, u: Vector, v: Vector) -> VectorMap | None:

@@ -20,7 +20,7 @@ _SCALABLE = {"power", "log", "entr", "quad_over_lin", "quadform", "huber"}
 _SMOOTH = _SCALABLE | {"exp", "xexp", "log1p", "logistic", "log_sum_exp", "kl_div", "rel_entr"}
 # A step is sought within this many orders of magnitude of 1, at each power of ten.
 _ORDERS = 24
-_PROBES = 10.0 ** np.arange(-_ORDERS, _ORDERS + 1)
+_PROBES = np.logspace(-_ORDERS, _ORDERS, 2 * _ORDERS + 1)
 
 
 def with_tangents(expression: Any) -> Any:
@@ -108,8 +108,7 @@ def in_own_units(expression: Any, step: Any, reach: Vector) -> Any:
         even = cp.psd_wrap(real_array(units.apply_to_matrix(Q), "a quadratic form"))
         return value * cp.quad_form(arg, even) if atom.is_convex() else atom.copy(args)
 
-    rewritten = _rewritten(expression, _SCALABLE, rescale)
-    return rewritten if rewritten.is_convex() else expression
+    return _rewritten(expression, _SCALABLE, rescale)
 
 
 def _at(expression: Any, step: Any, value: Vector) -> Vector:
@@ -128,9 +127,9 @@ def _rewritten(part: Any, names: set[str], rule: Callable[[Any, list[Any]], Any]
 
 
 def _has(part: Any, names: set[str]) -> bool:
-    return bool(part.variables()) and (
-        _name(part) in names or any(_has(a, names) for a in part.args)
-    )
+    if not part.variables():
+        return False
+    return _name(part) in names or any(_has(arg, names) for arg in part.args)
 
 
 def _name(atom: Any) -> str:

@@ -5,7 +5,6 @@ the program that finds it are those of the problem at x. The unknown is the step
 so that no digits are lost when x is far from the origin.
 """
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,17 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Matrix, Vector
+from ..arrays import Matrix, Vector, stacked
 from ..constraints import LinearConstraints
 from ..errors import SubproblemError
 from . import atoms, scaled_cvxpy, scaled_lp
-
-log = logging.getLogger("vinumerics")
-
-# The atoms' units suit a step that is within this factor of the one that they were fitted to.
-_SUITED = 30
-# They are fitted at most this many times, since each fit costs a solve.
-_MOST_FITS = 4
 
 
 class Descent(NamedTuple):
@@ -92,47 +84,40 @@ class Change:
         # changes as much as the linear term, and each solution is the next guess.
         steepness, best = np.abs(self.slope).sum(), None
         reach = atoms.step_that_changes(rest, step, lambda length: steepness * length)
-        for _ in range(_MOST_FITS):
+        # There are few guesses, since each costs a solve.
+        for _ in range(4):
             try:
                 if (best := minimize(atoms.in_own_units(rest, step, reach))) is None:
                     return None
                 reached = best[1]
-            except SubproblemError as error:
-                log.debug("the atoms' units are fitted again, to x alone: %s", error)
+            except SubproblemError:
+                # The next units are fitted to x alone.
                 reached = np.zeros(step.size)
             ends = [np.abs(self.x) + np.abs(end) for end in (reach, reached)]
-            if (np.maximum(*ends) <= _SUITED * np.minimum(*ends)).all():
+            # The units suit a step that is within a factor of 30 of the one they were fitted to.
+            if (np.maximum(*ends) <= 30 * np.minimum(*ends)).all():
                 break
             reach = reached
         return best or minimize(rest)
 
     def descend(self, steps: LinearConstraints) -> Descent | None:
         """The minimum over `steps`, without `curvature` and `rest`. None if it is unbounded."""
-        n, count = self.x.size, steps.b.size
         variables, cost, lower, upper = self._segments(steps)
-        A, b, A_eq = sparse.csr_array(steps.A), steps.b, sparse.csr_array(steps.A_eq)
-        if self.pieces is not None:
-            A = sparse.vstack([A, sparse.csr_array(self.pieces[0])])
-            b = np.append(b, self.pieces[1])
-        sizes = np.concatenate([abs(A) @ np.abs(self.x), abs(A_eq) @ np.abs(self.x)])
-        sizes += np.abs(np.append(b, steps.b_eq))
+        pieces, drops = self.pieces or (np.empty((0, self.x.size)), np.empty(0))
+        # The pieces are rows too, after the inequalities and before the equations.
+        A = sparse.csr_array(stacked([steps.A, pieces, steps.A_eq]))
+        b = np.concatenate([steps.b, drops, steps.b_eq])
+        sizes = abs(A) @ np.abs(self.x) + np.abs(b)
         # The last unknown bounds the pieces from above. It is fixed at 0 if there are none.
-        height, room = -1.0 * (np.arange(b.size) >= count), np.inf if b.size > count else 0.0
-        cost = np.append(cost, 1.0)
-        program = LinearConstraints(
-            sparse.hstack([A.tocsc()[:, variables], sparse.csc_array(height[:, None])], "csr"),
-            b,
-            sparse.hstack([A_eq[:, variables], sparse.csr_array((steps.b_eq.size, 1))], "csr"),
-            steps.b_eq,
-            np.append(lower, -room),
-            np.append(upper, room),
-        )
-        if (found := scaled_lp.minimize(cost, program, sizes)) is None:
+        height = np.repeat([0.0, -1.0, 0.0], [steps.b.size, drops.size, steps.b_eq.size])
+        room, m = np.inf if drops.size else 0.0, steps.b.size + drops.size
+        A = sparse.hstack([A.tocsc()[:, variables], sparse.csc_array(height[:, None])], "csr")
+        cost, lower, upper = np.append(cost, 1.0), np.append(lower, -room), np.append(upper, room)
+        if (found := scaled_lp.minimize(cost, A, b, m, lower, upper, sizes)) is None:
             return None
-        inequality, shares, equality = np.split(found[1], [count, b.size])
-        mixed = np.zeros(n) if self.pieces is None else shares @ self.pieces[0]
+        inequality, shares, equality = np.split(found[1], [steps.b.size, m])
         multipliers = np.append(np.maximum(inequality, 0), equality)
-        return Descent(float(cost @ found[0]), multipliers, self.slope + mixed)
+        return Descent(float(cost @ found[0]), multipliers, self.slope + shares @ pieces)
 
     def _segments(self, steps: LinearConstraints) -> tuple[Vector, Vector, Vector, Vector]:
         """The variable, slope and bounds of each segment between kinks.
@@ -152,7 +137,5 @@ class Change:
 def steps_from(x: Vector, C: LinearConstraints) -> LinearConstraints:
     """C − x, without the rows whose limit is infinite."""
     finite = np.isfinite(C.b)
-    A = C.A[finite]
-    return LinearConstraints(
-        A, C.b[finite] - A @ x, C.A_eq, C.b_eq - C.A_eq @ x, C.lower - x, C.upper - x
-    )
+    A, lower, upper = C.A[finite], C.lower - x, C.upper - x
+    return LinearConstraints(A, C.b[finite] - A @ x, C.A_eq, C.b_eq - C.A_eq @ x, lower, upper)

@@ -8,14 +8,13 @@ A constraint's terms are the absolute values of its limit and of its products wi
 slack is its slack over their sum.
 """
 
-import logging
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Vector, norm, or_one
-from ..constraints import LinearConstraints, Multipliers, assemble
+from ..constraints import LinearConstraints, Multipliers
 from ..errors import SubproblemError
 from ..projections.qp import QuadraticProgram
 from ..scaling.balance import Balance
@@ -25,17 +24,11 @@ from . import scaled_cvxpy
 from .atoms import with_tangents
 from .change import Change
 
-log = logging.getLogger("vinumerics")
-
 # A constraint with more relative slack than this is inactive, however rough x is.
 _INACTIVE = 0.1
 # A limit or a variable below this share of the sizes around it may be a zero with an error in it,
 # so it does not set a scale.
 _NEGLIGIBLE = 1e-2
-# Where no limit sets a scale, x may be all error. Relative slacks are then multiplied by this.
-_UNSCALED_SLACK = 1e-6
-# Slack rows are dropped at most this many times, since each time costs a linear program.
-_MOST_PASSES = 3
 
 
 def all_multipliers(C: LinearConstraints, change: Change, y: Vector | None = None) -> Multipliers:
@@ -51,10 +44,8 @@ def all_multipliers(C: LinearConstraints, change: Change, y: Vector | None = Non
     # of the gradient's terms that is below the bound's relative slack is taken for error in F(x).
     lower = gradient + change.kink_slope(C.lower - x, -1)
     upper = -gradient - change.kink_slope(C.upper - x, 1)
-    lower, upper = (
-        np.where((slack <= _INACTIVE) & (value > slack * terms), value, 0.0)
-        for value, slack in ((lower, near.lower_slack), (upper, near.upper_slack))
-    )
+    for value, slack in ((lower, near.lower_slack), (upper, near.upper_slack)):
+        value[~((slack <= _INACTIVE) & (value > slack * terms))] = 0.0
     return Multipliers(y[: C.b.size].copy(), y[C.b.size :].copy(), lower, upper)
 
 
@@ -96,7 +87,8 @@ class _Surroundings:
         blocks = units.column_blocks
         mean = means(blocks, units.apply(size))[blocks]
         typical = units.undo(mean)
-        trust = np.where(units.largest(sets_scale[close]) > 0, 1.0, _UNSCALED_SLACK)
+        # Where no limit sets a scale, x may be all error, so relative slacks count for little.
+        trust = np.where(units.largest(sets_scale[close]) > 0, 1.0, 1e-6)
         shares = self._room / or_one(np.maximum(terms, abs(rows) @ typical))
         shares[close] *= np.where(sets_scale[close], 1.0, trust[units.row_blocks])
         self.row_slack = np.where(finite, shares, 1.0)
@@ -105,8 +97,7 @@ class _Surroundings:
             finite = np.isfinite(bound)
             limit, room = np.where(finite, np.abs(bound), 0), np.where(finite, room, 0).clip(0)
             # A bound at 0 is never ruled out by its slack alone, unless the other bound is near.
-            shares = trust[blocks] * room / or_one(size + typical)
-            shares = np.minimum(shares, _INACTIVE)
+            shares = np.minimum(trust[blocks] * room / or_one(size + typical), _INACTIVE)
             shares = np.maximum(shares, room / or_one(C.upper - C.lower))
             own = room / or_one(np.maximum(size + limit, typical))
             return np.where(finite, np.where(limit > _NEGLIGIBLE * size, own, shares), 1.0)
@@ -119,15 +110,10 @@ class _Surroundings:
     def steps(self, kept: Vector) -> LinearConstraints:
         """C − x, with the `kept` rows of A and the close bounds, each relaxed to hold at x."""
         C, x = self._C, self._x
-        return assemble(
-            x.size,
-            A=C.A[kept[: C.b.size]],
-            b=self._room[: C.b.size][kept[: C.b.size]],
-            A_eq=C.A_eq,
-            b_eq=np.zeros(C.b_eq.size),
-            lower=np.where(self.lower_slack <= _INACTIVE, np.minimum(C.lower - x, 0), -np.inf),
-            upper=np.where(self.upper_slack <= _INACTIVE, np.maximum(C.upper - x, 0), np.inf),
-        )
+        rows, b_eq = np.flatnonzero(kept[: C.b.size]), np.zeros(C.b_eq.size)
+        lower = np.where(self.lower_slack <= _INACTIVE, np.minimum(C.lower - x, 0), -np.inf)
+        upper = np.where(self.upper_slack <= _INACTIVE, np.maximum(C.upper - x, 0), np.inf)
+        return LinearConstraints(C.A[rows], self._room[rows], C.A_eq, b_eq, lower, upper)
 
 
 def _row_multipliers(
@@ -139,12 +125,12 @@ def _row_multipliers(
     is solved again without them.
     """
     kept, slope = near.row_slack <= _INACTIVE, change.slope
-    for _ in range(_MOST_PASSES):
+    # There are few passes, since each costs a linear program.
+    for _ in range(3):
         y = np.zeros(kept.size)
         if not kept.any() and change.pieces is None:
             break
-        steps = near.steps(kept)
-        radius = near.radius if change.pieces is None else _radius_on_pieces(change, near.radius)
+        steps, radius = near.steps(kept), _radius_with_pieces(change, near.radius)
         lower, upper = np.maximum(steps.lower, -radius), np.minimum(steps.upper, radius)
         if (best := change.descend(replace(steps, lower=lower, upper=upper))) is None:
             raise SubproblemError("HiGHS could not compute the multipliers")
@@ -155,13 +141,13 @@ def _row_multipliers(
         kept &= shares >= near.row_slack
         if not y[~kept].any():
             break
-        log.debug("multipliers: solving again without the slack rows")
     return y * kept, slope
 
 
-def _radius_on_pieces(change: Change, radius: Vector) -> Vector:
-    """The radius when g is a maximum of affine pieces, which link variables as rows do."""
-    assert change.pieces is not None
+def _radius_with_pieces(change: Change, radius: Vector) -> Vector:
+    """The radius, amended if g is a maximum of affine pieces, which link variables as rows do."""
+    if change.pieces is None:
+        return radius
     slopes, size = np.abs(change.pieces[0]).max(axis=0), np.abs(change.x)
     least = _NEGLIGIBLE * (np.mean(slopes * size) or change.pieces[1].max() or 1.0)
     return np.where(slopes > 0, 2 * size + least / or_one(slopes), radius)
@@ -186,6 +172,5 @@ def _subgradient(change: Change, near: _Surroundings) -> Vector:
         slope = rest.grad[copy]
         return np.ravel(slope.toarray() if sparse.issparse(slope) else slope)
     link, limits = step == copy, near.steps(near.row_slack <= _INACTIVE).for_cvxpy(step)
-    objective = change.slope @ step + rest
-    program = cp.Problem(cp.Minimize(objective), [link, *limits.values()])
+    program = cp.Problem(cp.Minimize(change.slope @ step + rest), [link, *limits.values()])
     return scaled_cvxpy.nearby_multiplier(program, step, change.x, link)

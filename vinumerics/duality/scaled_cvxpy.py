@@ -6,7 +6,6 @@ tolerances are absolute, so that unit must be near the length of the minimiser. 
 solving again until the two agree.
 """
 
-import logging
 from copy import copy
 from types import SimpleNamespace
 from typing import Any
@@ -20,20 +19,10 @@ from ..errors import SubproblemError
 from ..scaling.balance import Balance
 from ..scaling.diagonal import Scaling
 
-log = logging.getLogger("vinumerics")
-
 # A unit of length suits a minimiser that is up to this many times shorter.
 _SUITED = 1e2
 # One solve resolves lengths within this factor of its unit, so a search moves in such strides.
 _RESOLVED = _SUITED**2
-# This many solves search 64 orders of magnitude.
-_MOST_PASSES = 16
-# Clarabel's tolerances, in the order tried. It can spoil a good point in striving for a tight one.
-_TOLERANCES = (TIGHT, 1e-10, USUAL)
-# A nearby step is at most this many units long, so that it can reach the origin from x.
-_NEARBY = 4.0
-# A constraint's value at x counts as 0 below this share of its terms, which is a few roundings.
-_ROUNDING = 8 * EPS
 
 
 def minimize(program: Any, step: Any, x: Vector) -> tuple[float, Vector] | None:
@@ -42,7 +31,8 @@ def minimize(program: Any, step: Any, x: Vector) -> tuple[float, Vector] | None:
     units, near, far = form.units, form.shortest(), form.longest()
     lengths = np.minimum(np.maximum(near, form.point), far)
     best = None
-    for _ in range(_MOST_PASSES):
+    # This many solves search 64 orders of magnitude.
+    for _ in range(16):
         found = form.solve(lengths)
         if "Solved" in found.status:
             best, reached = found, units.largest(0, units.apply(found.x))
@@ -102,8 +92,9 @@ class _ConicForm:
         self._steps = data["param_prob"].var_id_to_col[step.id] + np.arange(x.size)
 
         point = np.bincount(self._steps, np.abs(x), n)
-        # Magnified, the rounding in a constraint that holds at x could make the set empty.
-        self.b = np.where(np.abs(self.b) > _ROUNDING * (abs(self.A) @ point), self.b, 0.0)
+        # A constraint's value at x counts as 0 if it is a few roundings of its terms. Magnified,
+        # that rounding could make the set empty.
+        self.b = np.where(np.abs(self.b) > 8 * EPS * (abs(self.A) @ point), self.b, 0.0)
         merge = sparse.csr_array((np.ones(m), (self._cones, np.arange(m))), (len(sizes), m))
         cones = merge @ abs(self.A)
         terms = cones @ point + merge @ np.abs(self.b)
@@ -136,8 +127,7 @@ class _ConicForm:
 
     def descending_blocks(self, ray: SimpleNamespace) -> Vector:
         """The blocks in which a certificate of unboundedness clearly lowers the objective."""
-        changes = np.bincount(self.units.column_blocks, self.c * ray.x, ray.costs.size)
-        slopes = changes / or_one(ray.costs)
+        slopes = np.bincount(self.units.column_blocks, self.c * ray.x, ray.costs.size) / ray.costs
         return slopes < slopes.min() / _RESOLVED
 
     def solve(self, lengths: Vector, *, nearby: bool = False) -> SimpleNamespace:
@@ -151,43 +141,39 @@ class _ConicForm:
         rows = self._by_cone(np.maximum(abs(self.A) @ columns, np.abs(self.b)))
         units = Scaling(columns, or_one(rows)[cones])
         # Blocks are separate programs, so each has its own unit of cost.
-        costs = blocks.largest(0, units.apply_to_gradient(np.abs(self.c) + abs(self.P) @ columns))
-        gradient = Scaling.unrounded(
-            units.columns, units.apply(or_one(costs)[blocks.column_blocks])
-        )
+        slopes = np.abs(self.c) + abs(self.P) @ columns
+        costs = or_one(blocks.largest(0, units.apply_to_gradient(slopes)))
+        gradient = Scaling.unrounded(units.columns, units.apply(costs[blocks.column_blocks]))
         A, dims = units.apply_to_matrix(self.A), copy(self._data["dims"])
         box = sparse.eye_array(columns.size, format="csr")[self._steps[: None if nearby else 0]]
         added = dims.zero + np.arange(2 * box.shape[0])
         dims.nonneg += added.size
         scaled = self._data | {
             "A": sparse.vstack([A[: dims.zero], box, -box, A[dims.zero :]], format="csc"),
-            "b": np.insert(units.apply_to_rows(self.b), dims.zero, np.full(added.size, _NEARBY)),
+            # The box reaches 4 units each way, so that a step can reach the origin from x.
+            "b": np.insert(units.apply_to_rows(self.b), dims.zero, np.full(added.size, 4.0)),
             "c": gradient.apply_to_rows(self.c),
             "P": gradient.apply_to_matrix(self.P).tocsc(),
             "dims": dims,
         }
         for part in "AP":
             scaled[part].eliminate_zeros()
-        for tolerance in _TOLERANCES:
+        # Clarabel can spoil a good point in striving for a tight tolerance, so looser ones follow.
+        for tolerance in (TIGHT, 1e-10, USUAL):
             settings = clarabel_settings(tolerance)
             found = self._chain.solve_via_data(self._program, scaled, solver_opts=settings)
-            log.debug("conic program, Clarabel to %.0e: %s", tolerance, status := str(found.status))
+            status = str(found.status)
             if "Solved" in status or "Infeasible" in status:
                 break
         z, y = np.array(found.x), np.array(found.z)
         if nearby and (polished := polished_by_scs(scaled, found)) is not None:
             status, (z, y) = "Solved", polished
         with np.errstate(all="ignore"):
-            z, y = units.undo(z), units.undo_multipliers(np.delete(y, added))
-            return SimpleNamespace(
-                status=status,
-                x=z,
-                z=y * or_one(costs)[blocks.row_blocks[cones]],
-                obj_val=z @ (self.c + self.P @ z / 2),
-                costs=costs,
-                solve_time=found.solve_time,
-                iterations=found.iterations,
-            )
+            y = units.undo_multipliers(np.delete(y, added)) * costs[blocks.row_blocks[cones]]
+            z = units.undo(z)
+            value = z @ (self.c + self.P @ z / 2)
+        effort = {"solve_time": found.solve_time, "iterations": found.iterations}
+        return SimpleNamespace(status=status, x=z, z=y, obj_val=value, costs=costs, **effort)
 
     def unpack(self, found: SimpleNamespace) -> Any:
         """cvxpy's solution of the program."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from ..arrays import Vector, or_one
+from ..arrays import FEW_ROUNDINGS, Vector, or_one
 from ..complementarity.box_lcp import unopposed
 from ..constraints import LinearConstraints
 from ..errors import SubproblemError
@@ -20,37 +20,27 @@ from ..scaling.balance import Balance
 
 log = logging.getLogger("vinumerics")
 
-# A pass gains several digits, so this limit only ends a cycle.
-_MOST_PASSES = 16
-# A residual counts as rounding below this share of the terms of its own row or column,
-_OWN_ROUNDING = 1e-12
-# plus this share of the largest unknown in its block, whose rounding spreads to the rest.
-_BLOCK_ROUNDING = 1e-15
 # A pass clips costs and bounds at this multiple of the errors that it corrects, since HiGHS fails
 # on a wider range.
 _RANGE = 1e5
-# Beyond this many unknowns, HiGHS's interior-point method is faster than its simplex method.
-_SIMPLEX_SIZE = 10_000
-# HiGHS cannot be interrupted, so it gets this many iterations for each row and unknown.
-_ITERATIONS = 100
 # SciPy's status for an unbounded program.
 _UNBOUNDED = 3
-# The tolerances are near the tightest that HiGHS takes. Presolve is quadratic in a row's length.
-_OPTIONS = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), 1e-9) | {
-    "presolve": False
-}
+# These are near the tightest that HiGHS takes.
+_TOLERANCES = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), 1e-9)
 
 
-def minimize(cost: Vector, C: LinearConstraints, sizes: Vector) -> tuple[Vector, Vector] | None:
-    """A minimiser of ⟨cost, ·⟩ over C and the multipliers of the rows, or None if it is unbounded.
+def minimize(
+    cost: Vector, A: Any, b: Vector, m: int, lower: Vector, upper: Vector, sizes: Vector
+) -> tuple[Vector, Vector] | None:
+    """A minimiser of ⟨cost, z⟩ and the multipliers of the rows, or None if it is unbounded.
 
-    `sizes` has the size of each row's terms, or 0 where that is unknown.
+    z lies between `lower` and `upper`. The sparse A has Az ≤ b in its first m rows, and Az = b in
+    the rest. `sizes` has the size of each row's terms, or 0 where that is unknown.
     """
-    units, count = Balance(C.rows(), sizes), C.b.size
-    A, b = units.apply_to_matrix(sparse.csr_array(C.rows())), units.apply_to_rows(C.limits())
+    units = Balance(A, sizes)
+    A, b = units.apply_to_matrix(A), units.apply_to_rows(b)
     A.eliminate_zeros()
-    bounds = units.apply(C.lower), units.apply(C.upper)
-    balanced = LinearConstraints(A[:count], b[:count], A[count:], b[count:], *bounds)
+    balanced = LinearConstraints(A[:m], b[:m], A[m:], b[m:], units.apply(lower), units.apply(upper))
     found = _refine(units.apply_to_gradient(cost), balanced, units)
     return None if found is None else (units.undo(found[0]), units.undo_multipliers(found[1]))
 
@@ -66,7 +56,8 @@ def _refine(cost: Vector, C: LinearConstraints, units: Balance) -> tuple[Vector,
     z, y = _solve_simple_blocks(cost, C, units, with_slacks)
     if np.isinf(z).any():
         return None
-    for done in range(_MOST_PASSES):
+    # A pass gains several digits, so this limit only ends a cycle.
+    for done in range(16):
         # Measure how far z and y are from the optimality conditions.
         z_sizes, y_sizes = units.largest(0, z), units.largest(y)
         slack = nonempty * _beyond_rounding(b - A @ z, magnitudes @ np.abs(z), z_sizes[in_row])
@@ -97,8 +88,11 @@ def _refine(cost: Vector, C: LinearConstraints, units: Balance) -> tuple[Vector,
             A_eq=with_slacks[i][:, j],
             b_eq=(violation / primal[in_row])[i],
             bounds=np.where(np.isinf(limits), limits, limits.clip(-_RANGE, _RANGE)).T[j],
-            method="highs-ipm" if j.sum() > _SIMPLEX_SIZE else "highs-ds",
-            options=_OPTIONS | {"maxiter": _ITERATIONS * (b.size + n)},
+            # On a large program, HiGHS's interior-point method is faster than its simplex method.
+            method="highs-ipm" if j.sum() > 10_000 else "highs-ds",
+            # Presolve is quadratic in a row's length. HiGHS cannot be interrupted, so its
+            # iterations are limited in proportion to the rows and unknowns.
+            options=_TOLERANCES | {"presolve": False, "maxiter": 100 * (b.size + n)},
         )
         log.debug("linear program, pass %d: %s", done + 1, program.message)
         if program.status == _UNBOUNDED:
@@ -117,17 +111,23 @@ def _refine(cost: Vector, C: LinearConstraints, units: Balance) -> tuple[Vector,
 
 
 def _beyond_rounding(values: Vector, terms: Vector | float, largest: Vector) -> Vector:
-    return np.where(np.abs(values) > _OWN_ROUNDING * terms + _BLOCK_ROUNDING * largest, values, 0.0)
+    """The values, with 0 for those that are rounding.
+
+    That is a share of the `terms` of a value's own row or column, plus the rounding of the
+    `largest` unknown in its block, which spreads to the rest.
+    """
+    return np.where(np.abs(values) > 1e-12 * terms + FEW_ROUNDINGS * largest, values, 0.0)
 
 
 def _solve_simple_blocks(
-    cost: Vector, C: LinearConstraints, units: Balance, with_slacks: Any
+    cost: Vector, C: LinearConstraints, units: Balance, A: Any
 ) -> tuple[Vector, Vector]:
     """A start that is optimal already in each block of at most one row, such as a simplex.
 
-    These take one sort, where HiGHS would be slow on a long row or on very many blocks.
+    These take one sort, where HiGHS would be slow on a long row or on very many blocks. A has the
+    rows of C, with a column for each slack.
     """
-    n, A, zeros = cost.size, with_slacks, np.zeros(C.b.size)
+    n, zeros = cost.size, np.zeros(C.b.size)
     counts = np.bincount(units.row_blocks, minlength=n + A.shape[0])
     z, y = np.zeros(n).clip(C.lower, C.upper), np.zeros(A.shape[0])
     alone = (counts[units.column_blocks] == 0) & (cost != 0)

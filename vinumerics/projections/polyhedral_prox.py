@@ -9,12 +9,6 @@ from ..arrays import EPS, Matrix, Prox, Vector, norm, stacked
 from ..constraints import LinearConstraints, assemble
 from .qp import QuadraticProgram
 
-# The height in an epigraph is measured in this many times the steepest slope. Each projection then
-# cuts the error of the prox by the square of this.
-_HEIGHT_UNIT = 10
-# That many projections gain 24 digits, which reaches rounding even from a poor first height.
-_MOST_PROJECTIONS = 12
-
 
 def l1_prox(C: LinearConstraints, weight: Vector, center: Vector) -> Prox:
     """For Σ weight·|x − center|, as a projection in twice as many unknowns.
@@ -24,15 +18,10 @@ def l1_prox(C: LinearConstraints, weight: Vector, center: Vector) -> Prox:
     """
     center = np.broadcast_to(center, C.lower.shape)
     lower, upper = C.lower - center, C.upper - center
-    split = LinearConstraints(
-        stacked([C.A, -C.A], axis=1),
-        C.b - C.A @ center,
-        stacked([C.A_eq, -C.A_eq], axis=1),
-        C.b_eq - C.A_eq @ center,
-        np.maximum(np.concatenate([lower, -upper]), 0),
-        np.maximum(np.concatenate([upper, -lower]), 0),
-    )
-    program = QuadraticProgram(split)
+    A, A_eq = (stacked([rows, -rows], axis=1) for rows in (C.A, C.A_eq))
+    b, b_eq = C.b - C.A @ center, C.b_eq - C.A_eq @ center
+    lower, upper = np.maximum([np.append(lower, -upper), np.append(upper, -lower)], 0)
+    program = QuadraticProgram(LinearConstraints(A, b, A_eq, b_eq, lower, upper))
 
     def prox(x: Vector, step: float) -> Vector:
         shift, shrink = x - center, step * weight
@@ -62,7 +51,9 @@ def max_affine_prox(C: LinearConstraints, A: Matrix, b: Vector) -> Prox:
 
     With g = unit·t on the epigraph, the prox is the limit of the projections of (x, t − step·unit).
     """
-    unit = _HEIGHT_UNIT * (np.linalg.norm(A, axis=1).max() or 1.0)
+    # The height is measured in 10 times the steepest slope. Each projection then cuts the error of
+    # the prox by the square of that.
+    unit = 10 * (np.linalg.norm(A, axis=1).max() or 1.0)
     lifted = LinearConstraints.product([C, assemble(1)])
     pieces = np.column_stack([A, np.full(len(A), -unit)])
     epigraph = replace(lifted, A=stacked([lifted.A, pieces]), b=np.append(C.b, -b))
@@ -70,7 +61,8 @@ def max_affine_prox(C: LinearConstraints, A: Matrix, b: Vector) -> Prox:
 
     def prox(x: Vector, step: float) -> Vector:
         height = np.max(A @ x + b) / unit
-        for _ in range(_MOST_PROJECTIONS):
+        # This many gain 24 digits, which reaches rounding even from a poor first height.
+        for _ in range(12):
             target = np.append(x, height - step * unit)
             point = program.solve(target)[:-1]
             # The next height is that of g. Inside the epigraph, t would fall by only step·unit.

@@ -12,11 +12,6 @@ from scipy.optimize import brentq
 from ..arrays import EPS, TINY, Prox, Vector, VectorMap, norm
 from ..errors import EmptySetError
 
-# A set that misses the ball by no more than this share of the radius touches it, up to rounding.
-_TOUCHING = 1e-9
-# SciPy's limit of 100 trials is too few to bisect down to a root near 0.
-_MOST_TRIALS = 500
-
 
 class Round(Protocol):
     center: Vector
@@ -41,7 +36,8 @@ def within_ball(ball: Round, prox: Prox) -> Prox:
         if not norm(free - ball.center) > ball.radius:
             return free
         if (nearest := overshoot(0.0)) >= 0:
-            if nearest > _TOUCHING * ball.radius:
+            # A set that misses the ball by a tiny share of the radius touches it, up to rounding.
+            if nearest > 1e-9 * ball.radius:
                 raise EmptySetError("the intersection is empty: the ball misses the other sets")
             return point(0.0)
         # A warm-started prox may round differently this time, and the root needs a bracket.
@@ -74,5 +70,6 @@ def norm_prox(project: VectorMap, weight: float) -> Prox:
 
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float:
-    """The root, to the tightest relative tolerance that SciPy accepts."""
-    return brentq(function, low, high, xtol=TINY, rtol=4 * EPS, maxiter=_MOST_TRIALS)
+    """The root, to SciPy's default relative tolerance, which is the tightest that it accepts."""
+    # SciPy's limit of 100 trials is too few to bisect down to a root near 0.
+    return brentq(function, low, high, xtol=TINY, maxiter=500)

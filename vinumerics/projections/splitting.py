@@ -11,36 +11,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Matrix, Prox, Vector, norm
+from ..arrays import FEW_ROUNDINGS, Matrix, Prox, Vector, norm
 from ..errors import SubproblemError
 from ..linalg.mixing import Mixer
 from ..pulse import pulse
 
 log = logging.getLogger("vinumerics")
 
-# The relative error that is aimed for, which is rounding.
-_AIM = 1e-15
-# The relative error that is accepted, since a term's prox by cvxpy is no more accurate.
+# The aim is rounding, but this relative error is accepted, since a term's prox by cvxpy is no more
+# accurate.
 _ACCEPTED = 1e-10
-# The steps in a round. A new penalty discards the acceleration's history, so it must be rare.
-_ROUND_STEPS = 50
-# The number of earlier steps that the acceleration combines.
-_MEMORY = 20
-# A plain step never lengthens the residual, so an accelerated one must cut it to this share.
-_DECREASE = 0.999
-# The method gives up after this many rounds that fail to halve the error, or after one such round
-# if the error is acceptable.
-_PATIENCE = 100
 # The penalty changes by at most this factor in a round, since the residuals are only a rough guide.
 _PENALTY_CHANGE = 10
-# The penalty stays in this range. Sets that barely meet need a large one.
-_PENALTIES = (1e-2, 1e12)
-# The last call's subgradients are discarded if they exceed the point by this factor, since their
-# rounding would swamp it.
-_MOST_CARRIED = 100
-# A projection that is this many times shorter than x is projected again, since its error is
-# relative to x.
-_MUCH_SHORTER = 1e3
 
 
 class SplitProx:
@@ -62,18 +44,22 @@ class SplitProx:
         if (alone == x).all():
             return alone[0]
         size = max(norm(x), *map(norm, alone)) or 1.0
-        stale = norm(self._duals.ravel()) > _MOST_CARRIED * size
+        # The last call's subgradients are discarded if they far exceed the point, since their
+        # rounding would swamp it.
+        stale = norm(self._duals.ravel()) > 100 * size
         duals, penalty = 0 * self._duals if stale else self._duals, 1.0
         y = answer = x - duals.sum(axis=0)
         least = milestone = math.inf
         idle = 0
-        while least > _AIM and idle < (1 if least <= _ACCEPTED else _PATIENCE):
+        # The method gives up after 100 rounds that fail to halve the error, or after one such round
+        # if the error is acceptable.
+        while least > FEW_ROUNDINGS and idle < (1 if least <= _ACCEPTED else 100):
             pulse()
             copies, duals = self._round(x, step, y + duals / penalty, penalty)
             y = copies.mean(axis=0)
             primal, dual = norm((copies - y).ravel()), norm(x - y - duals.sum(axis=0))
             # The copies must agree relative to the answer, up to the rounding in a distant x.
-            near, whole = norm(y) + _AIM / _ACCEPTED * size, norm(y) + size
+            near, whole = norm(y) + FEW_ROUNDINGS / _ACCEPTED * size, norm(y) + size
             error = max(primal / near, dual / whole)
             if error < least:
                 least, answer, self._duals = error, copies[0], duals
@@ -82,7 +68,8 @@ class SplitProx:
             if primal:
                 wanted = math.sqrt(penalty * primal / dual) if dual else math.inf
                 penalty *= min(max(wanted, 1 / _PENALTY_CHANGE), _PENALTY_CHANGE)
-                penalty = min(max(penalty, _PENALTIES[0]), _PENALTIES[1])
+                # Sets that barely meet need a large penalty, but rounding grows with it.
+                penalty = min(penalty, 1e12)
         log.debug("prox by splitting: error %.1e, at the penalty %.1e", least, penalty)
         if least > _ACCEPTED:
             self._duals = np.zeros_like(duals)
@@ -95,7 +82,9 @@ class SplitProx:
     def project(self, x: Vector) -> Vector:
         """The answer, when every term is a projection."""
         point = self(x)
-        if norm(x) > _MUCH_SHORTER * norm(point):
+        # A projection that is much shorter than x is projected again, since its error is relative
+        # to x.
+        if norm(x) > 1e3 * norm(point):
             duals, self._duals = self._duals, np.zeros_like(self._duals)
             point, self._duals = self(point), duals
         return point
@@ -111,17 +100,20 @@ class SplitProx:
             mirrored = (2 * copies - inputs).sum(axis=0)
             return copies, (x + penalty * mirrored) / (1 + penalty * len(copies)) - copies
 
-        mixer = Mixer(inputs.size, min(inputs.size, _MEMORY))
+        # The acceleration combines up to 20 earlier steps.
+        mixer = Mixer(inputs.size, min(inputs.size, 20))
         copies, move = advance(inputs)
-        for _ in range(_ROUND_STEPS):
+        # A round is long, since each new penalty discards the acceleration's history.
+        for _ in range(50):
             length = norm(move.ravel())
-            if penalty * length <= _AIM * norm(x) and length <= _AIM * norm(copies[0]):
+            if length <= FEW_ROUNDINGS * min(norm(x) / penalty, norm(copies[0])):
                 break
             plain = inputs + move
             if (mixed := mixer.extrapolate(plain.ravel(), move.ravel())) is not None:
                 inputs = mixed.reshape(plain.shape)
                 copies, move = advance(inputs)
-                if norm(move.ravel()) < _DECREASE * length:
+                # A plain step never lengthens the residual, so this one must shorten it.
+                if norm(move.ravel()) < 0.999 * length:
                     continue
             inputs = plain
             copies, move = advance(inputs)

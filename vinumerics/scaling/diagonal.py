@@ -7,9 +7,8 @@ from scipy import sparse
 
 from ..arrays import Vector
 
-# A unit lies within this many binary orders of magnitude of 1, so that the product or the quotient
-# of two units is still a float.
-EXPONENT_RANGE = 400
+# A unit lies within this factor of 1, so that the product or the quotient of two is still a float.
+_RANGE = 2.0**400
 
 
 class Scaling:
@@ -43,13 +42,11 @@ class Scaling:
         """A value of F, or a right-hand side, in these units."""
         return u / self.rows
 
-    def apply_to_gradient(self, c: Vector) -> Vector:
-        """The coefficients of a linear objective, in these units. Its value does not change."""
-        return c * self.columns
-
-    def undo_multipliers(self, y: Vector) -> Vector:
-        """The multipliers of the given rows, from those of the scaled rows."""
-        return y / self.rows
+    # Dual quantities change the other way, so that their products with primal ones do not change.
+    #: The coefficients of a linear objective, in these units.
+    apply_to_gradient = undo
+    #: The multipliers of the given rows, from those of the scaled rows.
+    undo_multipliers = apply_to_rows
 
     def apply_to_matrix(self, M: Any) -> Any:
         """A new matrix, which is sparse if M is."""
@@ -61,5 +58,4 @@ class Scaling:
 
 
 def _nearest_power_of_two(sizes: Vector) -> Vector:
-    limit = 2.0**EXPONENT_RANGE
-    return np.exp2(np.log2(np.clip(sizes, 1 / limit, limit)).round())
+    return np.exp2(np.log2(np.clip(sizes, 1 / _RANGE, _RANGE)).round())

@@ -17,10 +17,6 @@ HUGE = 1e19
 # A hint has this weight, where an entry has 1. A bound or a start may be arbitrary, so it should
 # decide only what the entries leave open.
 _HINT_WEIGHT = 0.01
-# The sweeps end when no exponent moves by this much, since exponents are rounded to integers.
-_SETTLED = 0.2
-# They also end after this many, since they converge slowly on a long chain of rows.
-_MOST_SWEEPS = 40
 
 
 class Exponents(NamedTuple):
@@ -31,24 +27,21 @@ class Exponents(NamedTuple):
 
 
 class Entries:
-    """The nonzero entries of nonnegative matrices that are stacked one under another.
+    """The nonzero entries of a nonnegative matrix.
 
     Entry k lies at (rows[k], columns[k]), and has the binary logarithm logs[k].
     """
 
-    def __init__(self, *matrices: Any) -> None:
-        parts, offset = [], 0
-        for matrix in matrices:
-            if sparse.issparse(matrix):
-                stored = matrix.tocsr().tocoo()
-                kept = stored.data > 0
-                rows, columns, values = stored.row[kept], stored.col[kept], stored.data[kept]
-            else:
-                rows, columns = matrix.nonzero()
-                values = matrix[rows, columns]
-            parts.append((rows.astype(np.intp) + offset, columns.astype(np.intp), np.log2(values)))
-            offset += matrix.shape[0]
-        self.rows, self.columns, self.logs = map(np.concatenate, zip(*parts, strict=True))
+    def __init__(self, matrix: Any) -> None:
+        if sparse.issparse(matrix):
+            stored = matrix.tocsr().tocoo()
+            kept = stored.data > 0
+            rows, columns, values = stored.row[kept], stored.col[kept], stored.data[kept]
+        else:
+            rows, columns = matrix.nonzero()
+            values = matrix[rows, columns]
+        self.rows, self.columns = rows.astype(np.intp), columns.astype(np.intp)
+        self.logs = np.log2(values)
 
     def fit(self, start: Vector, sums: Vector, hints: Vector) -> Exponents:
         """The fit, by solving for the rows and the columns in turn from the columns' `start`.
@@ -68,14 +61,15 @@ class Entries:
         column_weights = np.bincount(columns, minlength=n) + _HINT_WEIGHT * has_hint.sum(axis=0)
         known = column_weights > 0
         row_weights, column_weights = or_one(counts + sum_weights), or_one(column_weights)
-        pattern = sparse.csr_array(
-            (np.ones(rows.size), columns, np.append(0, counts.cumsum())), (m, n)
-        )
+        row_starts = np.append(0, counts.cumsum())
+        pattern = sparse.csr_array((np.ones(rows.size), columns, row_starts), (m, n))
         transposed, c = pattern.T, start
-        for _ in range(_MOST_SWEEPS):
+        # The sweeps are limited, since they converge slowly on a long chain of rows.
+        for _ in range(40):
             r = (row_totals + pattern @ c) / row_weights
             before, c = c, (column_totals + transposed @ r) / column_weights
-            if np.abs(c - before).max() < _SETTLED:
+            # Exponents are rounded to integers, so a smaller move than this hardly matters.
+            if np.abs(c - before).max() < 0.2:
                 break
         return Exponents(r, np.where(known, c, np.median(c[known]) if known.any() else 0.0))
 

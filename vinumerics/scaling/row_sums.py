@@ -7,9 +7,6 @@ import numpy as np
 from ..arrays import Vector
 from .diagonal import Scaling
 
-# A sweep about halves the logarithm of each row's sum, so this many suffice for any floats.
-_MOST_SWEEPS = 30
-
 
 def by_row_sums(magnitudes: Any, group_sizes: Vector) -> Scaling:
     """Units d in which the rows of dᵢ·magnitudesᵢⱼ·dⱼ sum to about 1.
@@ -19,7 +16,8 @@ def by_row_sums(magnitudes: Any, group_sizes: Vector) -> Scaling:
     depend on a common factor in the given one.
     """
     firsts, d = np.cumsum(group_sizes) - group_sizes, np.ones(magnitudes.shape[0])
-    for _ in range(_MOST_SWEEPS):
+    # A sweep about halves the logarithm of each row's sum, so this many suffice for any floats.
+    for _ in range(30):
         sums = np.maximum.reduceat(d * (magnitudes @ d), firsts)
         # A group of zero rows follows the largest, so that it shares any change of all the units.
         sums = np.where(sums > 0, sums, sums.max() or 1.0)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Vector, row_norms
+from ..arrays import Vector, row_norms, stacked
 from ..constraints import LinearConstraints
 from .diagonal import Scaling
 from .logarithms import HUGE, Entries, Exponents, means
@@ -22,8 +22,6 @@ _EVEN = 12
 _SCATTER = 5
 # Units explain the data if they leave no more than this share of the unevenness.
 _UNEXPLAINED = 0.5
-# The most times that the fit is repeated without the outliers of the last.
-_REFITS = 3
 
 
 def uneven_units(
@@ -50,7 +48,7 @@ def uneven_units(
     if all(_looks_even(*part, even) for part in parts):
         return None
     matrices, sums = zip(*parts, strict=True)
-    entries, hints = Entries(*matrices), np.abs([C.lower, C.upper, x])
+    entries, hints = Entries(stacked(list(matrices))), np.abs([C.lower, C.upper, x])
     if (found := _robust_fit(entries, np.concatenate(sums), hints, m, even)) is None:
         return None
     fit, has_data = found
@@ -77,9 +75,8 @@ def in_units(C: LinearConstraints, d: Vector) -> tuple[LinearConstraints, Vector
         units = Scaling.unrounded(d, power_of_two(lengths))
         parts += [units.apply_to_matrix(A), units.apply_to_rows(b)]
         divisors.append(units.rows)
-    return LinearConstraints(*parts, *map(units.apply, (C.lower, C.upper))), np.concatenate(
-        divisors
-    )
+    parts += [units.apply(C.lower), units.apply(C.upper)]
+    return LinearConstraints(*parts), np.concatenate(divisors)
 
 
 def power_of_two(sizes: Vector) -> Vector:
@@ -109,7 +106,8 @@ def _robust_fit(
     limit of 1e-17. It says nothing about units, so the fit is repeated without it.
     """
     fit = entries.fit(np.zeros(hints.shape[1]), sums, hints)
-    for _ in range(_REFITS):
+    # One fit can uncover outliers that the last hid, so it is repeated a few times.
+    for _ in range(3):
         if all(np.ptp(part) <= even for part in (fit.columns, fit.rows[m:]) if part.size):
             return None
         if not (outliers := (sums > 0) & (sums < np.exp2(fit.rows - _SCATTER))).any():

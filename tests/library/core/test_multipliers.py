@@ -238,3 +238,21 @@ def test_large_simplices(size, kind):
     found = multipliers_at(1e9 * x, u, C, g)
     assert_allclose(1e21 * found.equality, price, rtol=1e-6)
     assert_allclose(1e21 * found.lower[:-1], lower[:-1], atol=1e-6)
+
+
+@pytest.mark.parametrize("first", [0, -1e-12], ids=["on the edge", "just outside"])
+def test_an_atom_without_a_tangent_at_the_edge_of_its_domain(first):
+    g = functions.Convex(lambda y: cp.sum(cp.exp(cp.power(y, 1.5))))
+    found = multipliers_at([first, 1], [1, 1], sets.Box([-1, 1]), g)
+    assert_allclose(found.lower, [0, 1 + 1.5 * np.e], rtol=1e-4)
+
+
+def test_tangents_that_cvxpy_cannot_tell_to_be_convex():
+    g = functions.Convex(lambda y: cp.norm(cp.square(cp.abs(y))))
+    assert_allclose(multipliers_at([1, 1], [1, 1], sets.Box(1), g).lower, 1 + 2**0.5, rtol=1e-6)
+
+
+def test_a_norm_on_a_box_needs_no_quadratic_program(monkeypatch):
+    monkeypatch.delattr("vinumerics.duality.multipliers.QuadraticProgram")
+    found = multipliers_at([0, 0], [1, 1], sets.Box(0), functions.EuclideanNorm())
+    assert_allclose(found.lower, 1)

@@ -72,3 +72,16 @@ def test_clarabel_takes_over_where_scs_does_not_converge(monkeypatch, caplog):
     prox = modelled.ConicProx(2, lambda y: [cp.norm(y) <= 1])
     assert_allclose(prox(np.array([3.0, 4])), [0.6, 0.8], rtol=1e-4)
     assert "CLARABEL" in caplog.messages[-1]
+
+
+def test_a_norm_without_weight_costs_no_search():
+    points = []
+    norm_prox(lambda y: points.append(y) or y, 0)(np.array([3.0, 4]), 1)
+    assert len(points) <= 2
+
+
+# Both need the acceleration, and the second also needs the changes of the penalty.
+@pytest.mark.parametrize("overlap", [1e-5, 1e-6])
+def test_splitting_finds_the_corner_of_a_thin_lens(overlap):
+    corner = [1 - overlap, np.sqrt(overlap * (2 - overlap))]
+    assert_allclose(lens(2 - 2 * overlap).project(np.array([0.3, 50])), corner, atol=1e-9)
