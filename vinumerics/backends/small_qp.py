@@ -9,7 +9,6 @@ from typing import Self
 
 import daqp
 import numpy as np
-from scipy import sparse
 
 from .. import memory
 from ..arrays import Matrix, Vector
@@ -18,17 +17,9 @@ from ..linalg.factors import BYTES_PER_DENSE_ENTRY
 from ..pulse import pulse
 
 # daqp's codes for an equality and for running out of steps, and its number for infinity.
-_EQUALITY = 5
-_OUT_OF_STEPS = -4
-_UNBOUNDED = 1e30
+_EQUALITY, _OUT_OF_STEPS, _UNBOUNDED = 5, -4, 1e30
 #: daqp works on n × n arrays. With dense rows, those are cheap up to this many variables.
 DENSE_VARIABLES = 500
-# Beyond that, there may be this many variables for each row: the arrays are then not much larger
-# than the rows that were given.
-_VARIABLES_PER_ROW = 10
-# Sparse rows are made dense only up to this many variables and entries, where that is the faster.
-_SPARSE_VARIABLES = 60
-_SPARSE_ENTRIES = 1e6
 # daqp cannot be interrupted, so it runs in stretches of about this many multiplications, and the
 # clock is read between them.
 _STRETCH_WORK = 5e8
@@ -40,8 +31,10 @@ _MIN_SIZE, _MAX_SIZE = 1 / 16, 4
 def suits_daqp(C: LinearConstraints) -> bool:
     n, m = C.lower.size, C.b.size + C.b_eq.size
     if C.is_sparse:
-        return n <= _SPARSE_VARIABLES and n * m <= _SPARSE_ENTRIES
-    return n <= max(DENSE_VARIABLES, _VARIABLES_PER_ROW * m)
+        # Sparse rows are made dense only up to so many variables and entries, where that is faster.
+        return n <= 60 and n * m <= 1e6
+    # With up to ten variables for each row, daqp's arrays are not much larger than the given rows.
+    return n <= max(DENSE_VARIABLES, 10 * m)
 
 
 class ActiveSetProgram:
@@ -56,7 +49,7 @@ class ActiveSetProgram:
         needed = BYTES_PER_DENSE_ENTRY * n * (n + upper.size)
         memory.require(needed, f"a dense projection in {n:,} variables")
         self._C, self._hessian = C, np.eye(n) if hessian is None else hessian
-        rows = C.rows().toarray() if sparse.issparse(C.rows()) else C.rows()
+        rows = C.rows() if isinstance(C.rows(), np.ndarray) else C.rows().toarray()
         lower = np.concatenate([np.full(C.b.size, -np.inf), C.b_eq])
         lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
         kept = lengths > 0
@@ -90,22 +83,20 @@ class ActiveSetProgram:
             if _MIN_SIZE * self.scale <= size <= _MAX_SIZE * self.scale:
                 self._model.update(f=v / -self.scale)
             else:
-                upper, lower = self._rescale(size)
+                upper, lower, _ = self._rescale(size)
                 self._model.update(f=v / -self.scale, bupper=upper, blower=lower)
             if (z := self._run(self._model)) is not None:
                 return z
         # There is no warm start, or daqp failed from it.
-        upper, lower = self._rescale(size)
-        model = daqp.Model()
+        model, bounds = daqp.Model(), self._rescale(size)
         # The data are about 1, so a constraint may be violated only by some dozens of roundings.
         model.settings = {"primal_tol": 1e-14, "iter_limit": self._steps}
-        data = self._hessian, v / -self.scale, self._rows, upper, lower, _sense(upper, lower)
+        data = self._hessian, v / -self.scale, self._rows, *bounds
         return None if self._empty or model.setup(*data)[0] < 0 else self._run(model)
 
     def _run(self, model: daqp.Model) -> Vector | None:
-        self._model = None
+        self._model, stretches = None, self._stretches
         z, _, flag, info = model.solve()
-        stretches = self._stretches
         while flag == _OUT_OF_STEPS and (stretches := stretches - 1):
             pulse()
             z, _, flag, info = model.solve()
@@ -119,10 +110,10 @@ class ActiveSetProgram:
         np.putmask(z, multipliers, np.copysign(np.inf, multipliers))
         return np.minimum(np.maximum(z, self._C.lower), self._C.upper)
 
-    def _rescale(self, size: float) -> tuple[Vector, Vector]:
+    def _rescale(self, size: float) -> tuple[Vector, Vector, Vector]:
         # A power of two multiplies and divides without rounding.
         self.scale = math.ldexp(1.0, math.frexp(size)[1])
-        return _clipped(self._upper / self.scale, self._lower / self.scale)
+        return _bounds(self._upper / self.scale, self._lower / self.scale)
 
 
 def solve_unsymmetric(
@@ -132,15 +123,12 @@ def solve_unsymmetric(
 
     The symmetric part of M must be positive definite. It is None if daqp gives up.
     """
-    upper, lower = _clipped(upper, lower)
-    data = np.ascontiguousarray(M), q, rows, upper, lower, _sense(upper, lower)
+    data = np.ascontiguousarray(M), q, rows, *_bounds(upper, lower)
     z, _, flag, info = daqp.solve(*data, is_avi=True, primal_tol=tol)
     return (z, info["lam"]) if flag > 0 and np.isfinite(z).all() else None
 
 
-def _clipped(upper: Vector, lower: Vector) -> tuple[Vector, Vector]:
-    return np.minimum(upper, _UNBOUNDED), np.maximum(lower, -_UNBOUNDED)
-
-
-def _sense(upper: Vector, lower: Vector) -> Vector:
-    return np.where(upper == lower, _EQUALITY, 0).astype(np.intc)
+def _bounds(upper: Vector, lower: Vector) -> tuple[Vector, Vector, Vector]:
+    """The bounds as daqp takes them: finite, and followed by the kind of each constraint."""
+    upper, lower = np.minimum(upper, _UNBOUNDED), np.maximum(lower, -_UNBOUNDED)
+    return upper, lower, np.where(upper == lower, _EQUALITY, 0).astype(np.intc)

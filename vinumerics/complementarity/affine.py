@@ -21,20 +21,9 @@ from .polish import remainder
 
 #: The backward error up to which an answer that is not exact is still worth having.
 USABLE = 1e-9
-# No residual may exceed this share of the data, however large the answer's own terms are. A
-# problem with no solution has huge points whose backward error is small.
-_MAX_RESIDUAL = 1e-6
-# Where the terms exceed x and q by this factor, large multipliers cancel and take digits of x with
-# them. Those digits are recovered in higher precision.
-_CANCELLATION = 30
-# A matrix is stored dense up to this size, or above this share of nonzero entries, since LAPACK is
-# then faster than a sparse factorisation.
-_DENSE_SIZE = 50
-_DENSE_SHARE = 0.2
 # The memory of the interior-point method apart from its factors: its vectors, and the copies of a
 # sparse matrix.
-_BYTES_PER_UNKNOWN = 600
-_BYTES_PER_SPARSE_ENTRY = 100
+_BYTES_PER_UNKNOWN, _BYTES_PER_SPARSE_ENTRY = 600, 100
 
 
 class Solution(NamedTuple):
@@ -50,10 +39,14 @@ class Solution(NamedTuple):
 
 
 class AffineProblem:
-    """The operator Mx + q on C, for any q. The units are chosen for a `typical` q, if given."""
+    """The operator Mx + q on C, for any q. The units are chosen for a `typical` q, if given.
+
+    An M of None is the identity, with which the solution is the projection of −q.
+    """
 
     def __init__(self, M: Any, C: LinearConstraints, typical: Vector | None = None) -> None:
         n, limits = C.lower.size, C.limits()
+        M = sparse.eye_array(n, format="csr") if M is None else M
         # A row with no limit is never active, so its multiplier is fixed at 0.
         unlimited = np.isinf(limits)
         self.M, self.C, self._limits = M, C, np.where(unlimited, 0.0, limits)
@@ -63,8 +56,7 @@ class AffineProblem:
         constants = np.append(np.zeros(n) if typical is None else typical, self._limits)
         self.scaling = equilibrate(K, n, constants, np.where(np.isfinite(upper), upper, lower))
         signs = np.where(np.arange(lower.size) < n, 1.0, -1.0) if _is_symmetric(M) else None
-        K = self.scaling.apply_to_matrix(K)
-        self._matrix = ShiftedMatrix(K, signs)
+        self._matrix = ShiftedMatrix(self.scaling.apply_to_matrix(K), signs)
         self._bounds = self.scaling.apply(lower), self.scaling.apply(upper)
 
     def lcp(self, q: Vector) -> BoxLCP:
@@ -78,19 +70,20 @@ class AffineProblem:
         A backward error is relative to the terms of Mw + q, so it says little about a w that is
         far larger than the data. Such a w counts as exact only if it has a `remainder`.
         """
-        n, (w, error, _) = lcp.variables, answer
+        w, error, _ = answer
         if error <= USABLE:
             w, error = self._verified(lcp, w, error)
         w = self.scaling.undo(w)
-        return Solution(w[:n], w[n:], error)
+        return Solution(w[: lcp.variables], w[lcp.variables :], error)
 
     def _verified(self, lcp: BoxLCP, w: Vector, error: float) -> tuple[Vector, float]:
         n, units, size = lcp.variables, self.scaling, lcp.origin()[1]
         aim, terms = USABLE * size, lcp.matrix.magnitudes @ np.abs(w)
         huge = EPS * terms.max() > aim
-        cancels = n < w.size and norm((terms * units.rows)[:n]) > _CANCELLATION * (
-            norm((lcp.q * units.rows)[:n]) + norm(units.undo(w)[:n])
-        )
+        # Where the terms exceed x and q thirtyfold, large multipliers cancel and take digits of x
+        # with them. Those digits are recovered in higher precision.
+        data = norm((lcp.q * units.rows)[:n]) + norm(units.undo(w)[:n])
+        cancels = n < w.size and norm((terms * units.rows)[:n]) > 30 * data
         if huge or cancels:
             if (rest := remainder(lcp, w, aim)) is None:
                 error = USABLE if huge else error
@@ -98,7 +91,9 @@ class AffineProblem:
                 w = lcp.clip(w + rest)
         if error > ROUNDING:
             value = product_plus(lcp.matrix.M, w, lcp.q) if huge else lcp.value(w)
-            if (residual := lcp.residuals(w, value).max() / size) > _MAX_RESIDUAL:
+            # No residual may exceed a millionth of the data, however large the answer's own terms
+            # are. A problem with no solution has huge points whose backward error is small.
+            if (residual := lcp.residuals(w, value).max() / size) > 1e-6:
                 error = residual
         return w, error
 
@@ -113,9 +108,10 @@ def _is_symmetric(M: Any) -> bool:
 def _kkt_matrix(M: Any, C: LinearConstraints) -> Any:
     """[[M, Rᵀ], [−R, 0]] for the rows R of C, dense only if that costs little."""
     R, n = C.rows(), C.lower.size
-    size = n + R.shape[0]
-    entries = _count(M) + 2 * _count(R)
-    dense = size <= _DENSE_SIZE or entries > _DENSE_SHARE * size * size
+    size, entries = n + R.shape[0], _count(M) + 2 * _count(R)
+    # Up to this size, or above this share of nonzero entries, LAPACK is faster than a sparse
+    # factorisation.
+    dense = size <= 50 or entries > 0.2 * size * size
     needed = BYTES_PER_DENSE_ENTRY * size * size if dense else _BYTES_PER_SPARSE_ENTRY * entries
     memory.require(needed + _BYTES_PER_UNKNOWN * size, f"an affine problem in {size:,} unknowns")
     if dense:
@@ -123,17 +119,12 @@ def _kkt_matrix(M: Any, C: LinearConstraints) -> Any:
         K[:n, :n], K[n:, :n] = (p.toarray() if sparse.issparse(p) else p for p in (M, -R))
         K[:n, n:] = -K[n:, :n].T
         return K
-    (i, j, values), (rows, columns, slopes) = _triplets(M), _triplets(R)
-    places = np.concatenate([i, columns, rows + n]), np.concatenate([j, rows + n, columns])
-    K = sparse.csr_array((np.concatenate([values, slopes, -slopes]), places), shape=(size, size))
+    M, R = sparse.coo_array(M), sparse.coo_array(R)
+    places = np.concatenate([M.row, R.col, R.row + n]), np.concatenate([M.col, R.row + n, R.col])
+    K = sparse.csr_array((np.concatenate([M.data, R.data, -R.data]), places), shape=(size, size))
     K.eliminate_zeros()
     return K
 
 
 def _count(M: Any) -> int:
     return M.nnz if sparse.issparse(M) else int(np.count_nonzero(M))
-
-
-def _triplets(M: Any) -> tuple[Vector, Vector, Vector]:
-    M = M if sparse.issparse(M) and M.format == "csr" else sparse.csr_array(M)
-    return np.repeat(np.arange(M.shape[0], dtype=np.intc), np.diff(M.indptr)), M.indices, M.data

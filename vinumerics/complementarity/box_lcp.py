@@ -5,7 +5,6 @@ Mw + q is zero, or is positive with w at its lower bound, or negative with w at 
 The backward error is taken row by row, as by Oettli and Prager (1964) for linear systems.
 """
 
-import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +18,8 @@ ROUNDING = 8 * EPS
 NEAR_ROUNDING = 1e-13
 #: A residual this far below the rounding of its terms is noise, and is not worth reducing.
 NOISE = EPS / 4
-# Every row counts as having terms of at least this share of the largest unknown. A row whose own
-# terms all vanish still inherits rounding from the others, through the factorisation.
-_INHERITED = 1e-6
 # The least size whose rounding error is still a normal float. It keeps 0/0 out of the ratios.
-_LEAST_SIZE = sys.float_info.min / EPS
+_LEAST_SIZE = float(np.finfo(float).tiny) / EPS
 #: A sum that is below this share of its terms has cancelled, as it would if it were meant to be 0.
 CANCELLED = 1e-3
 
@@ -129,4 +125,6 @@ class BoxLCP(NamedTuple):
 
 def least_size(lengths: Vector) -> float:
     """The size that any row or unknown counts as having, beside unknowns of these sizes."""
-    return _INHERITED * lengths.max() + _LEAST_SIZE
+    # It is a share of the largest unknown. A row whose own terms all vanish still inherits rounding
+    # from the others, through the factorisation.
+    return 1e-6 * lengths.max() + _LEAST_SIZE

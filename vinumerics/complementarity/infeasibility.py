@@ -15,8 +15,6 @@ from .interior import follow_central_path
 
 # A number that is below this share of those it was computed from is a zero with rounding.
 _ZERO = 1e-14
-# A contradiction must exceed this share of its terms, since users' data carry rounding too.
-_CLEAR = 1e-10
 
 
 def is_empty(C: LinearConstraints) -> bool:
@@ -43,7 +41,8 @@ def contradicts(C: LinearConstraints, weights: Vector) -> bool:
     corner[np.abs(slopes) <= _ZERO * terms] = 0.0
     limits = C.limits()[used] * weights[used]
     margin = slopes @ corner - limits.sum()
-    return bool(margin > _CLEAR * (terms @ np.abs(corner) + np.abs(limits).sum()))
+    # A contradiction must clearly exceed the rounding of its terms, as users' data have some too.
+    return bool(margin > 1e-10 * (terms @ np.abs(corner) + np.abs(limits).sum()))
 
 
 def has_no_solution(lcp: BoxLCP) -> bool:
@@ -55,7 +54,6 @@ def has_no_solution(lcp: BoxLCP) -> bool:
     # Where an unknown has no upper bound its row cannot be negative, and the other way round.
     rising, falling = upper == np.inf, lower == -np.inf
     sign, one_way, both = np.where(rising, -1.0, 1.0), rising != falling, rising & falling
-    rows = sparse.csr_array(sparse.diags_array(sign) @ sparse.csr_array(K.M))
-    limits = -sign * q
+    rows, limits = sparse.csr_array(sparse.diags_array(sign) @ sparse.csr_array(K.M)), -sign * q
     signs = {"A": rows[one_way], "b": limits[one_way], "A_eq": rows[both], "b_eq": limits[both]}
     return is_empty(assemble(q.size, lower=lower, upper=upper, **signs))

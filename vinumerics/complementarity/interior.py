@@ -18,39 +18,18 @@ from ..linalg.shifted import refined
 from .box_lcp import NOISE, ROUNDING, Answer, BoxLCP, Guess
 from .polish import polish
 
-# When to polish.
 # At this relative gap, the active set is usually clear.
 _POLISH_GAP = 1e-10
 # A point that keeps more than this share of the start's infeasibility is not polished. Where there
 # is no solution, such a point is huge, and could pass for exact.
 _NEARLY_FEASIBLE = 1e-5
-# After a polish that failed, the gap must fall by this factor before the next.
-_GAP_BETWEEN_POLISHES = 100
-# A guess that still changes in more places than this would take many passes to correct, so it
-# waits until the gap has fallen by the further factor below.
-_SETTLED_CHANGES = 20
+# A guess that is still changing would take many passes to correct, so it waits until the gap has
+# fallen by this further factor.
 _UNSETTLED_WAIT = 1e-8
-# The active set is read from the last few steps: at most this many, and only as many as it took the
-# gap to fall by the factor below.
-_HISTORY = 5
-_HISTORY_GAP = 30
-# Where the gap has hardly fallen, a slack must still fall to this share to count as active.
-_MIN_FALL = 0.9
-
-# When to stop.
-# No path that converges is as long as this.
-_MAX_STEPS = 300
-# The path has stalled if this many steps leave more than the share below of the gap.
-_PATIENCE = 10
-_PROGRESS = 0.8
 # A degenerate unknown falls like the root of the gap, so at this gap even that is near rounding.
 _FINAL_GAP = 1e-26
 # Below this τ, the data are lost in the rounding of the iterates: there seems to be no solution.
 _MIN_TAU = 1e-18
-
-# The step.
-# It goes this share of the way to the boundary, to keep the slacks and multipliers positive.
-_TO_BOUNDARY = 0.99
 # A centrality corrector moves each product of a slack and its multiplier to within this factor of
 # their target.
 _CENTRAL = 10
@@ -69,19 +48,22 @@ def _guesses(path: "_Path") -> Iterator[Guess]:
     """The path's guess whenever the gap has fallen well, and at its end."""
     tried = least = np.inf
     idle, overdue, guess = 0, _POLISH_GAP * _UNSETTLED_WAIT, path.guess()
-    for _ in range(_MAX_STEPS):
+    for _ in range(300):  # No path that converges is as long as this.
         if not path.advance():
             break
         guess, before = path.guess(), guess
         changes = np.count_nonzero((guess.low != before.low) | (guess.high != before.high))
-        wanted = _POLISH_GAP if changes <= _SETTLED_CHANGES else overdue
+        # A guess has settled if it changed in so few places that `polish` can correct them.
+        wanted = _POLISH_GAP if changes <= 20 else overdue
         feasible = path.infeasibility < _NEARLY_FEASIBLE
-        if feasible and path.relative_gap <= wanted and path.gap < tried / _GAP_BETWEEN_POLISHES:
+        # After a polish that failed, the gap must fall a hundredfold before the next.
+        if feasible and path.relative_gap <= wanted and path.gap < tried / 100:
             tried, overdue = path.gap, path.relative_gap * _UNSETTLED_WAIT
             yield guess
+        # The path has stalled if ten steps leave more than 80% of the gap.
         embedded_gap = path.gap * path.tau**2
-        least, idle = (embedded_gap, 0) if embedded_gap < _PROGRESS * least else (least, idle + 1)
-        if idle > _PATIENCE or path.relative_gap < _FINAL_GAP or path.tau < _MIN_TAU:
+        least, idle = (embedded_gap, 0) if embedded_gap < 0.8 * least else (least, idle + 1)
+        if idle > 10 or path.relative_gap < _FINAL_GAP or path.tau < _MIN_TAU:
             break
     if path.infeasibility < _NEARLY_FEASIBLE and path.gap < tried:
         yield guess
@@ -119,13 +101,13 @@ class _Path:
         # The start is perfectly centred: all products are equal. So a distant bound gets a small
         # multiplier, and one that Mw + q points firmly against gets a small slack.
         w, size = lcp.origin()
-        self._size = size
         room, dual = sign * w[index] - self._level, sign * lcp.value(w)[index]
         slack = np.where(room > size, room, size * size / np.maximum(dual, size))
         one_sided = self._by_unknown(np.ones(index.size))[index] == 1
         w += self._by_unknown(one_sided * sign * (slack - room))
-        self._past: deque[tuple[float, Vector]] = deque(maxlen=_HISTORY)
-        self.tau = self.infeasibility = 1.0
+        # The gaps and slacks of the last few steps, from which the active set is read.
+        self._past: deque[tuple[float, Vector]] = deque(maxlen=5)
+        self.tau, self.infeasibility, self._size = 1.0, 1.0, size
         self._place(w, slack, size * size / slack, size * size)
 
     def guess(self) -> Guess:
@@ -135,7 +117,8 @@ class _Path:
         vanishes too. The others level off. The fourth root lies between the two kinds.
         """
         (gap, slack), (earlier_gap, earlier_slack) = self._past[-1], self._past[0]
-        active = slack < earlier_slack * min(_MIN_FALL, (gap / earlier_gap) ** 0.25)
+        # Where the gap has hardly fallen, a slack must still lose a tenth to count as active.
+        active = slack < earlier_slack * min(0.9, (gap / earlier_gap) ** 0.25)
         low, high = (self._by_unknown(active & (self._sign == side)) > 0 for side in (1, -1))
         return Guess(self._w, low, high & ~low)
 
@@ -162,19 +145,16 @@ class _Path:
             if not other.max_step > 1.01 * move.max_step:
                 break
             move = other
-        length = min(1.0, _TO_BOUNDARY * move.max_step)
+        # The step stops just short of the boundary, to keep the slacks and multipliers positive.
+        length = min(1.0, 0.99 * move.max_step)
         slack, dual = 1 + length * move.slack, 1 + length * move.dual
         if not np.isfinite(move.w @ move.w + slack @ dual):
             return False
         tau = slack[-1]
         self.tau *= tau
         self.infeasibility *= (1 - length * (1 - centring)) / tau
-        self._place(
-            self._w + length / tau * move.w,
-            self._slack * slack[:-1] / tau,
-            self._dual * dual[:-1] / tau,
-            self._kappa * dual[-1] / tau,
-        )
+        w, kappa = self._w + length / tau * move.w, self._kappa * dual[-1] / tau
+        self._place(w, self._slack * slack[:-1] / tau, self._dual * dual[:-1] / tau, kappa)
         return bool(0 < self.gap < np.inf)
 
     def _place(self, w: Vector, slack: Vector, dual: Vector, kappa: float) -> None:
@@ -182,7 +162,8 @@ class _Path:
         self._sizes, self.gap = self._lcp.sizes(w), slack @ dual + kappa
         self.relative_gap = self.gap / (np.abs(w) @ self._sizes + self.gap)
         self._past.append((self.gap, slack))
-        while len(self._past) > 2 and self._past[1][0] > _HISTORY_GAP * self.gap:
+        # Only as many steps are kept as it took the gap to fall thirtyfold.
+        while len(self._past) > 2 and self._past[1][0] > 30 * self.gap:
             self._past.popleft()
 
     def _by_unknown(self, values: Vector) -> Vector:
@@ -217,9 +198,8 @@ class _Path:
         def at_fixed_tau(change: Vector, share: float) -> tuple[_Direction, float]:
             """The direction, and its inner product with the residuals."""
             right = self._by_unknown(sign * (change - share * dual * primal_residual) / slack)
-            right = right - share * dual_residual
             # A direction that is right to 1% serves as well as an exact one.
-            dw = refined(multiply, solve, right, weights, aim=0.01, steps=5)
+            dw = refined(multiply, solve, right - share * dual_residual, weights, 0.01, steps=5)
             d_slack = sign * dw[index] + share * primal_residual
             d_dual = (change - dual * d_slack) / slack
             inner = dw @ dual_residual + d_dual @ primal_residual
@@ -231,10 +211,9 @@ class _Path:
             move, inner = at_fixed_tau(change[:-1], share)
             # The embedding's last equation, written so that nothing large cancels.
             d_tau = (inner + share * self.gap + change.sum()) / (self.gap - inner_per_tau)
-            return _Direction(
-                move.w + d_tau * per_tau.w,
-                np.append(move.slack + d_tau * (per_tau.slack + 1), d_tau),
-                np.append(move.dual + d_tau * (per_tau.dual + 1), change[-1] / self._kappa - d_tau),
-            )
+            d_kappa = change[-1] / self._kappa - d_tau
+            d_slack = np.append(move.slack + d_tau * (per_tau.slack + 1), d_tau)
+            d_dual = np.append(move.dual + d_tau * (per_tau.dual + 1), d_kappa)
+            return _Direction(move.w + d_tau * per_tau.w, d_slack, d_dual)
 
         return direction

@@ -11,23 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Vector
+from ..arrays import Vector, stacked
 from ..linalg.factors import factorize
 from ..linalg.shifted import PIVOTED_SIZE
 from ..pulse import pulse
 from .box_lcp import Answer, BoxLCP, Guess
 from .polish import polish
 
-# Every pivot factorises its basis afresh. Up to this size, that is quicker with a dense matrix.
-_DENSE_SIZE = 400
-# Constraints are relaxed by this multiple of their multipliers, as by a quadratic penalty, so that
-# a basis may hold rows that depend on each other. `polish` removes the error.
-_RELAXATION = 1e-6
 # Successive paths give free variables a lower bound at these multiples of the solution's estimated
 # size, since a near one may cut the solution off and a far one loses digits.
 _ARTIFICIAL_BOUNDS = 10.0 ** np.arange(1, 7)
-# Relative to the largest number beside it, anything smaller than this is a zero with rounding.
-_PIVOT_TOLERANCE = 1e-11
 # Where an unknown lies: at its lower bound, in the basis, or at its upper bound.
 _LOW, _BASIC, _HIGH = -1, 0, 1
 
@@ -43,8 +36,7 @@ class _Start(NamedTuple):
 
 def follow_lemke_paths(lcp: BoxLCP) -> Answer:
     """The first solution that some path ends at."""
-    n, rng = lcp.q.size, np.random.default_rng(0)
-    lcp = lcp.pivoted()
+    lcp, n, rng = lcp.pivoted(), lcp.q.size, np.random.default_rng(0)
     # Active sets with row exchanges are cheaper than one path, and are all that a large n gets.
     best = polish(lcp, lcp.guess(lcp.origin()[0]))
     if n <= PIVOTED_SIZE and not best.exact:
@@ -60,12 +52,15 @@ def follow_lemke_paths(lcp: BoxLCP) -> Answer:
 def _starts(lcp: BoxLCP, rng: np.random.Generator) -> Iterator[_Start]:
     """Each kind of start in turn, without end, and with new random numbers each time."""
     M, n = lcp.matrix.M, lcp.q.size
-    M = M.toarray() if sparse.issparse(M) and n <= _DENSE_SIZE else M
+    # Every pivot factorises its basis afresh. Up to this size, that is quicker with a dense matrix.
+    M = M.toarray() if sparse.issparse(M) and n <= 400 else M
     free = np.isinf(lcp.lower) & np.isinf(lcp.upper)
     side = np.where(free, _BASIC, np.where(np.isfinite(lcp.lower), _LOW, _HIGH))
     one_sided = np.isinf(lcp.lower) != np.isinf(lcp.upper)
     multiplier = np.arange(n) >= lcp.variables
-    relaxed = M + _RELAXATION * _regulariser(M, free & ~multiplier, multiplier)
+    # Constraints are relaxed by a small multiple of their multipliers, as by a quadratic penalty,
+    # so that a basis may hold rows that depend on each other. `polish` removes the error.
+    relaxed = M + 1e-6 * _regulariser(M, free & ~multiplier, multiplier)
     size = lcp.origin()[1]
     for distance in cycle(_ARTIFICIAL_BOUNDS):
         if lcp.variables == n:
@@ -75,9 +70,8 @@ def _starts(lcp: BoxLCP, rng: np.random.Generator) -> Iterator[_Start]:
             # With the constraints left uncovered the path stays in C, and so ends if C is bounded.
             lower = np.where(free & ~multiplier, -size * distance, lcp.lower)
             corner = np.where(free & ~multiplier, _LOW, side)
-            active = multiplier & (
-                free | (M @ _nonbasic_values(corner, lower, lcp.upper) + lcp.q < 0)
-            )
+            violated = M @ _nonbasic_values(corner, lower, lcp.upper) + lcp.q < 0
+            active = multiplier & (free | violated)
             cover = np.where(multiplier, 0.0, -corner * rng.uniform(0.5, 1, n))
             yield _Start(relaxed, lower, np.where(active, _BASIC, corner), cover)
             yield _Start(relaxed, lcp.lower, side, None)
@@ -136,9 +130,8 @@ def _follow(lcp: BoxLCP, start: _Start, rng: np.random.Generator) -> Guess | Non
         return -start.side * rate - M @ (rate * inward * (start.side == _BASIC))
 
     cover = perturbation() if start.cover is None else start.cover
-    join = sparse.hstack if sparse.issparse(M) else np.hstack
-    K, constants = join([M, cover[:, None]]), np.column_stack([lcp.q, np.zeros(n), perturbation()])
-    K = sparse.csr_array(K) if sparse.issparse(K) else K
+    K = stacked([M, cover[:, None]], axis=1)
+    constants = np.column_stack([lcp.q, np.zeros(n), perturbation()])
     # The driver is the one index whose unknown and row are both nonbasic. One of them now enters.
     driver, row_enters = n, False
     seen: set[int] = set()
@@ -148,20 +141,18 @@ def _follow(lcp: BoxLCP, start: _Start, rng: np.random.Generator) -> Guess | Non
         point, rows = np.zeros((2, n + 1, 3))
         point[:, 0] = _nonbasic_values(side, lower, upper)
         (rows if row_enters else point)[driver, 1] = -side[driver]
-        equations = (side[:n] == _BASIC) | (np.arange(n) == driver)
-        basic = side == _BASIC
+        basic, driving = side == _BASIC, np.arange(n + 1) == driver
+        equations = (basic | driving)[:n]
         if basic.any():
             if (solve := factorize(K[equations][:, basic])) is None:
                 return None
             point[basic] = solve((rows[:n] - constants - K @ point)[equations])
         rows[:n][~equations] = (K @ point + constants)[~equations]
 
-        moving = basic | ((np.arange(n + 1) == driver) & (not row_enters))
+        moving = basic if row_enters else basic | driving
         values = np.where(moving[:, None], point, rows)
         floor = np.where(moving, lower, np.where((side == _LOW) & ~fixed, 0.0, -np.inf))
         ceiling = np.where(moving, upper, np.where((side == _HIGH) & ~fixed, 0.0, np.inf))
-        if not np.isfinite(values).all():
-            return None
         if not seen:
             values[:, 1] *= -1  # Come in along the ray, from t = ∞.
         if (blocked := _ratio_test(values, floor, ceiling, from_afar=not seen)) is None:
@@ -190,7 +181,8 @@ def _ratio_test(
     `from_afar` is for the first pivot, which must come in along a ray that is feasible for large t.
     """
     value, rate, perturbed = values.T
-    noise = _PIVOT_TOLERANCE * np.abs(values).max(axis=0)
+    # Anything so much smaller than the largest number beside it is a zero with rounding.
+    noise = 1e-11 * np.abs(values).max(axis=0)
     limit = np.where(rate < 0, floor, ceiling)
     (blocking,) = ((np.abs(rate) > noise[1]) & np.isfinite(limit)).nonzero()
     if from_afar:
@@ -198,7 +190,7 @@ def _ratio_test(
         behind = np.isfinite(np.where(rate < 0, ceiling, floor)) & (np.abs(rate) > noise[1])
         if behind.any() or np.delete(outside, blocking).any():
             return None
-    if not blocking.size:
+    if not blocking.size or not np.isfinite(values).all():
         return None
     steps = (limit - value)[blocking] / rate[blocking]
     tied = steps <= (steps + noise[0] / np.abs(rate[blocking])).min()

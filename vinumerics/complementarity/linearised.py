@@ -19,11 +19,6 @@ from .strategies import NEARBY, STRATEGIES, Subproblem, solutions
 
 # This many multiplications take a few seconds. A factorisation with fewer is always worth trying.
 _AFFORDABLE_WORK = 1e10
-# A first-order method needs about this many products with J, so a factorisation may cost as much.
-_FIRST_ORDER_PRODUCTS = 1e4
-# A minimum-degree order seldom saves more than this factor over a band order. Where even that
-# would not do, it is not computed, since on such a matrix it is slow itself.
-_MOST_SAVED_BY_ORDERING = 50
 
 
 class Tangent(NamedTuple):
@@ -46,13 +41,13 @@ def fills_in(J: Any) -> bool:
     """Whether one factorisation of J takes seconds, and longer than thousands of products."""
     if not sparse.issparse(J) or Cost.dense(J.shape[0]).work <= _AFFORDABLE_WORK:
         return False
-    limit, J = max(_AFFORDABLE_WORK, _FIRST_ORDER_PRODUCTS * J.nnz), J.tocoo()
+    # A first-order method needs about 10,000 products with J, so a factorisation may cost as much.
+    limit, J = max(_AFFORDABLE_WORK, 1e4 * J.nnz), J.tocoo()
     diagonal = np.arange(J.shape[0])
     ordering = Ordering(diagonal.size, np.append(J.row, diagonal), np.append(J.col, diagonal))
-    return (
-        ordering.band_cost.work > _MOST_SAVED_BY_ORDERING * limit
-        or ordering.cost(Cost(np.inf, limit)).work > limit
-    )
+    # A minimum-degree order seldom saves more than a factor of 50 over a band order. Where even
+    # that would not do, it is not computed, since on such a matrix it is slow itself.
+    return ordering.band_cost.work > 50 * limit or ordering.cost(Cost(np.inf, limit)).work > limit
 
 
 def newton_points(
@@ -82,13 +77,11 @@ def newton_points(
         J, u, weights = units.apply_to_matrix(J), units.apply_to_rows(u), None
         at = Solution(units.apply(at.x), at.prices / multiplier_units)
         q = None if q is None else units.apply_to_rows(q)
-    small = None
-    if SmallStep.suits(J, C):
-        small = SmallStep(J, u, at.x, C, row_weights(J) if weights is None else weights)
-    q = u - J @ at.x if q is None else q
     # Until some row has a multiplier, there is no telling which rows are active.
     start = at if not at.prices.size or at.prices.any() else None
-    problem = Subproblem(J, q, C, start, small)
+    problem = Subproblem(J, u - J @ at.x if q is None else q, C, start)
+    if SmallStep.suits(J, C):
+        problem.small = SmallStep(J, u, at.x, C, row_weights(J) if weights is None else weights)
     if nonlinear:
         problem.linearised_at, problem.shift_early = at.x, not insist
     for found in solutions(problem, NEARBY if nearby_only else STRATEGIES, logging.INFO):

@@ -1,6 +1,5 @@
 """What multipliers prove about a point of a polyhedron: a bound on its natural residual."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,6 @@ from .strategies import first_solution, warm_start
 
 # Rounding can leave this share of a sum's terms, after a long row or a factorisation.
 _ACCUMULATED_ROUNDING = 1e-12
-# Each entry of x counts as at least this share of the largest, since a solver's error in one entry
-# is relative to them all.
-_SHARED_SIZE = 0.1
 
 
 def row_distances(C: LinearConstraints, x: Vector) -> Vector:
@@ -34,7 +30,9 @@ def satisfies(
         return False
     rows, lengths = C.rows(), np.abs(x)
     counts = np.diff(rows.indptr) if sparse.issparse(rows) else np.count_nonzero(rows, axis=1)
-    sizes = abs(rows) @ (lengths + _SHARED_SIZE * lengths.max())
+    # Each entry of x counts as at least a tenth of the largest, since a solver's error in one entry
+    # is relative to them all.
+    sizes = abs(rows) @ (lengths + 0.1 * lengths.max())
     # An exact solution has its rounding, and evaluating the rows again adds as much.
     noise = 2 * ROUNDING * np.sqrt(1.0 + counts) * sizes
     return bool((_violations(C, x, multipliers) <= leeway * noise).all())
@@ -64,11 +62,10 @@ def priced_residual(
         if bound <= tol or not project:
             return bound
     if not project:
-        return math.inf
+        return np.inf
     # The rounding of large multipliers spoils the bound, but they still give the active set.
-    projection = AffineProblem(sparse.eye_array(x.size, format="csr"), C)
-    nearest = first_solution(projection, u - x, at, [warm_start])
-    return norm(x - nearest.x) if nearest and satisfies(C, nearest.x) else math.inf
+    nearest = first_solution(AffineProblem(None, C), u - x, at, [warm_start])
+    return norm(x - nearest.x) if nearest and satisfies(C, nearest.x) else np.inf
 
 
 def holds_to_rounding(M: Any, q: Vector, C: LinearConstraints, at: Solution, tol: float) -> bool:
@@ -77,7 +74,5 @@ def holds_to_rounding(M: Any, q: Vector, C: LinearConstraints, at: Solution, tol
     residuals = unopposed(x, M @ x + q + multipliers @ rows, C.lower, C.upper)
     terms = abs(M) @ np.abs(x) + np.abs(q) + np.abs(multipliers) @ abs(rows)
     allowed = tol * row_norms(rows) + _ACCUMULATED_ROUNDING * (abs(rows) @ np.abs(x))
-    return bool(
-        (residuals <= tol + _ACCUMULATED_ROUNDING * terms).all()
-        and (_violations(C, x, multipliers) <= allowed).all()
-    )
+    stationary = (residuals <= tol + _ACCUMULATED_ROUNDING * terms).all()
+    return bool(stationary and (_violations(C, x, multipliers) <= allowed).all())

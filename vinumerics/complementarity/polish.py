@@ -16,11 +16,6 @@ from .box_lcp import CANCELLED, NOISE, ROUNDING, Answer, BoxLCP, Guess
 
 #: The method needs a few passes if it converges at all, so it gets no more than this.
 MAX_PASSES = 12
-# Up to this many unknowns a factorisation is cheap, and a degenerate guess is allowed two passes
-# that gain nothing.
-_CHEAP_SIZE = 5000
-# A pass has gained if it leaves at most this share of the error.
-_GAIN = 0.9
 # What is added to the diagonal at first. Where solutions are not unique, a step magnifies rounding
 # by the reciprocal of this.
 _DAMPING = 1e-8
@@ -31,27 +26,26 @@ _KRYLOV_STEPS = 30
 _STAGES = (_DAMPING, 0, 10), (0.0, _KRYLOV_STEPS, 2)
 # The most refinements in a stage. More would not pay for themselves.
 _REFINEMENTS = 3
-# A solution's terms may exceed the guess's by this factor. A larger point comes from a singular
-# system, and is judged without credit for its size.
-_MAX_GROWTH = 100
 
 
 def polish(lcp: BoxLCP, guess: Guess) -> Answer:
     """The best point that the passes reach, which is exact if the guess was nearly right."""
     w, low, high = guess
-    largest, fixed = _MAX_GROWTH * lcp.sizes(w).max(), lcp.lower == lcp.upper
+    # A solution's terms may exceed the guess's a hundredfold. A larger point comes from a singular
+    # system, and is judged without credit for its size.
+    largest, fixed = 100 * lcp.sizes(w).max(), lcp.lower == lcp.upper
     best, wrong_before = Answer(lcp.clip(w)), np.inf
-    patience = 2 if w.size <= _CHEAP_SIZE else 0
+    # While a factorisation is cheap, a degenerate guess is allowed two passes that gain nothing.
+    patience = 2 if w.size <= 5000 else 0
     for _ in range(MAX_PASSES):
         free = ~(low | high | fixed)
         w = np.where(low | fixed, lcp.lower, np.where(high, lcp.upper, w))
         answer, least = Answer(w), np.inf
         for point, residual in _solve_free_rows(lcp, w, free):
-            answer = min(
-                answer, lcp.judge(point, largest), key=lambda a: (not a.exact, a.row_error)
-            )
+            judged = lcp.judge(point, largest)
+            answer = min(answer, judged, key=lambda a: (not a.exact, a.row_error))
             w, least = (point, residual) if residual < least else (w, least)
-        gained = answer.error < _GAIN * best.error
+        gained = answer.error < 0.9 * best.error  # Less than a tenth is no gain.
         if (best := best.or_better(answer)).exact or least == np.inf:
             break
         # A bound is released only if its multiplier has the wrong sign by more than rounding.

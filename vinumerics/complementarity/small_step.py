@@ -21,15 +21,6 @@ from .polish import MAX_PASSES
 # Up to this many variables a dense factorisation costs next to nothing, so a sparse Jacobian is
 # made dense, and the passes are not counted as inner steps.
 _SMALL = 100
-# daqp's method for an unsymmetric matrix cannot be interrupted, so it gets at most this many rows.
-_DAQP_ROWS = 5000
-# daqp needs a positive definite symmetric part. Its least eigenvalue must exceed this, in units in
-# which the rows of M have size 1.
-_MIN_CURVATURE = 1e-7
-# A negative eigenvalue no larger than this may be the error of finite differences in a monotone J.
-_NOISY_CURVATURE = 1e-5
-# The shift is this multiple of the negative eigenvalue, so that what results is definite.
-_SHIFT_FACTOR = 1.1
 
 
 class SmallStep:
@@ -47,26 +38,31 @@ class SmallStep:
         n, rows = C.lower.size, C.b.size + C.b_eq.size
         if not isinstance(J, np.ndarray) and n > _SMALL:
             return False
-        return not rows or (n <= DENSE_VARIABLES and rows <= _DAQP_ROWS and suits_daqp(C))
+        # daqp's method for an unsymmetric matrix cannot be interrupted, so its rows are limited.
+        return not rows or (n <= DENSE_VARIABLES and rows <= 5000 and suits_daqp(C))
 
     def suits_daqp(self) -> bool:
         """Whether the problem is small enough, and strongly monotone."""
         M, n = self._M, self._x.size
-        return n <= DENSE_VARIABLES and is_definite((M + M.T) / 2 - _MIN_CURVATURE * np.eye(n))
+        # daqp needs a positive definite symmetric part. The margin for its least eigenvalue is in
+        # units in which the rows of M have size 1.
+        return n <= DENSE_VARIABLES and is_definite((M + M.T) / 2 - 1e-7 * np.eye(n))
 
     def shift_for_daqp(self) -> float:
         """What makes a matrix that is clearly not monotone suit daqp, if added to its diagonal."""
         M = self._M
         curvature = least_eigenvalue((M + M.T) / 2) if len(M) <= DENSE_VARIABLES else 0.0
-        return -_SHIFT_FACTOR * curvature if curvature < -_NOISY_CURVATURE else 0.0
+        # A slightly negative eigenvalue may be the error of finite differences in a monotone J. Any
+        # other is outweighed by a tenth, so that what results is definite.
+        return -1.1 * curvature if curvature < -1e-5 else 0.0
 
     def by_active_set(self) -> Solution | None:
         """Guess which bounds are active, solve for the rest, and repeat until the guess holds."""
         M, q, lower, upper = self._M, self._q, self._lower, self._upper
-        trial, seen, large = -q, set(), q.size > _SMALL
+        trial, seen = -q, set()
         point = np.minimum(np.maximum(trial, lower), upper)
         for _ in range(MAX_PASSES):
-            if large:
+            if q.size > _SMALL:
                 pulse()
             x = point
             (free,) = (x == trial).nonzero()
@@ -99,16 +95,13 @@ class SmallStep:
             lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
             zero = lengths == 0
             lengths[zero], limits[zero] = 1.0, np.inf
-            rows /= lengths[:, None]
-            limits /= lengths
+            rows, limits = rows / lengths[:, None], limits / lengths
             equal = (np.arange(limits.size) >= C.b.size) & ~zero
             lower = np.concatenate([lower, np.where(equal, limits, -np.inf)])
             upper = np.concatenate([upper, limits])
         size = np.abs(self._q).max() or 1.0
-        found = solve_unsymmetric(
-            M, self._q / size, rows, lower / size, upper / size, NEAR_ROUNDING
-        )
-        if found is None:
+        q, lower, upper = self._q / size, lower / size, upper / size
+        if (found := solve_unsymmetric(M, q, rows, lower, upper, NEAR_ROUNDING)) is None:
             return None
         move, multipliers = size * found[0], found[1]
         # A bound with a multiplier is active, on the side that the sign gives.

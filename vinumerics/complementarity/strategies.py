@@ -178,7 +178,7 @@ def shifted_jacobian(p: Subproblem) -> Outcome:
     # By Gershgorin's theorem, this diagonal outweighs the symmetric part of M.
     shift = (1 / row_weights(p.M) + 1 / row_weights(p.M.T)) / 2
     M = p.M + (sparse.diags_array(shift) if sparse.issparse(p.M) else np.diag(shift))
-    return first_solution(AffineProblem(M, p.C, p.q), p.q - shift * p.linearised_at)
+    return first_solution(AffineProblem(M, p.C, p.q), p.q - shift * p.linearised_at, None)
 
 
 STRATEGIES: tuple[Strategy, ...] = (
@@ -203,9 +203,9 @@ NEARBY = STRATEGIES[: STRATEGIES.index(origin)]
 MONOTONE = tuple(s for s in STRATEGIES if s not in (infeasibility, lemke))
 
 
-def solutions(p: Subproblem, strategies: Sequence[Strategy], level: int) -> Iterator[Solution]:
+def solutions(p: Subproblem, order: Sequence[Strategy], level: int) -> Iterator[Solution]:
     """One solution after another, for as long as the caller asks. The log is at this `level`."""
-    for strategy in strategies:
+    for strategy in order:
         # Once the problem is settled, only a different problem can give a different point.
         if (p.solved or p.infeasible) and strategy is not shifted_jacobian:
             continue
@@ -213,7 +213,7 @@ def solutions(p: Subproblem, strategies: Sequence[Strategy], level: int) -> Iter
         try:
             found, ending = _run(strategy, p)
         finally:
-            if ending and log.isEnabledFor(level):
+            if ending:
                 cost = inner_steps() - before
                 log.log(level, "    %s: %s (inner steps: %d)", strategy.__name__, ending, cost)
         if found is not None:
@@ -222,15 +222,12 @@ def solutions(p: Subproblem, strategies: Sequence[Strategy], level: int) -> Iter
 
 
 def first_solution(
-    scaled: AffineProblem,
-    q: Vector,
-    start: Solution | None = None,
-    strategies: Sequence[Strategy] = MONOTONE,
+    scaled: AffineProblem, q: Vector, start: Solution | None, order: Sequence[Strategy] = MONOTONE
 ) -> Solution | None:
     """For a projection, or another problem that is solved too often to be logged above DEBUG."""
     p = Subproblem(scaled.M, q, scaled.C, start)
     p.scaled = scaled
-    return next(solutions(p, strategies, logging.DEBUG), None)
+    return next(solutions(p, order, logging.DEBUG), None)
 
 
 def _run(strategy: Strategy, p: Subproblem) -> tuple[Solution | None, str]:
@@ -242,14 +239,12 @@ def _run(strategy: Strategy, p: Subproblem) -> tuple[Solution | None, str]:
         return None, outcome
     if outcome is None or outcome.error == np.inf:
         return None, "no point"
-    found = p.scaled.solution(p.lcp, outcome)
-    if found.exact:
+    if (found := p.scaled.solution(p.lcp, outcome)).exact:
         p.solved = True
         return found, "exact"
     p.unverified |= outcome.exact and strategy is not warm_start
-    ending = (
-        "exact but too large to verify" if outcome.exact else f"backward error {found.error:.0e}"
-    )
+    error = f"backward error {found.error:.0e}"
+    ending = "exact but too large to verify" if outcome.exact else error
     if found.error <= USABLE and (p.reserve is None or found.error <= p.reserve.error):
         p.reserve = found
         return None, ending + ", kept in reserve"

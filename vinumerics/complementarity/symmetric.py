@@ -17,28 +17,20 @@ from .box_lcp import BoxLCP, Guess, least_size
 
 # Nothing can interrupt piqp, so it gets this many multiplications, which take about a second.
 _BUDGET = 4e9
-# Beside its factorisation, a step costs as much as this many multiplications for each unknown.
-_WORK_PER_UNKNOWN = 400.0
 # piqp seldom finishes in fewer steps than the first number, or needs more than the second.
-_MIN_STEPS = 20
-_MAX_STEPS = 200
+_MIN_STEPS, _MAX_STEPS = 20, 200
 # With more unknowns than this, and a factorisation of fewer multiplications for each than the
 # second number, the time goes into operations on vectors, and NumPy is as quick at those.
-_LONG_BAND = 50_000
-_NARROW_BAND = 20
+_LONG_BAND, _NARROW_BAND = 50_000, 20
 # At this tolerance the active set is usually clear, even where multipliers are small.
 _TOLERANCE = 1e-12
-# A bound or a limit that exceeds the estimate of the solution's size by this factor is dropped, and
-# left to `polish`. It would spoil piqp's starting point and its relative tolerances.
-_DISTANT = 1e8
 
 
 def piqp_steps(lcp: BoxLCP) -> int:
     """How many steps piqp may take on this problem. It is 0 if piqp does not suit it."""
     size, most = lcp.q.size, _BUDGET / _MIN_STEPS
-    if not (lcp.matrix.symmetric and lcp.has_inequalities):
-        return 0
-    if (work := _WORK_PER_UNKNOWN * size) > most:
+    # Beside its factorisation, a step costs as much as 400 multiplications for each unknown.
+    if not (lcp.matrix.symmetric and lcp.has_inequalities) or (work := 400.0 * size) > most:
         return 0
     fill = lcp.matrix.cost(Cost(np.inf, most - work)).work
     if work + fill > most or (size > _LONG_BAND and fill < _NARROW_BAND * size):
@@ -53,18 +45,20 @@ def piqp_guess(lcp: BoxLCP, steps: int, *, optimal: bool = True) -> Guess | None
     n, size = lcp.variables, lcp.q.size
     solver, scale = piqp.SparseSolver(), lcp.origin()[1]
     settings = solver.settings
-    settings.max_iter = steps
+    settings.max_iter, settings.check_duality_gap = steps, optimal
     settings.eps_abs = settings.eps_rel = _TOLERANCE
     settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = _TOLERANCE
     settings.preconditioner_iter = 0  # The problem is equilibrated already.
-    settings.check_duality_gap = optimal
+    # A bound or a limit that far exceeds the estimate of the solution's size is dropped, and left
+    # to `polish`. It would spoil piqp's starting point and its relative tolerances.
     q, lower, upper = (
-        np.where(np.abs(v) < _DISTANT * scale, v / scale, np.copysign(np.inf, v))
+        np.where(np.abs(v) < 1e8 * scale, v / scale, np.copysign(np.inf, v))
         for v in (lcp.q, lcp.lower, lcp.upper)
     )
     row = np.arange(size) >= n
     equal, unequal = row & np.isinf(lower), row & np.isfinite(lower + q) & (lower < upper)
-    P, A, G = _blocks(lcp.matrix.M, n, [~row, equal, unequal])
+    K = lcp.matrix.M if sparse.issparse(lcp.matrix.M) else sparse.csr_array(lcp.matrix.M)
+    P, A, G = (_block(K, n, group) for group in (~row, equal, unequal))
     if not optimal:
         P.data[:], q[:n] = 0.0, 0.0
     pulse()
@@ -84,19 +78,12 @@ def piqp_guess(lcp: BoxLCP, steps: int, *, optimal: bool = True) -> Guess | None
     return Guess(w, low, high & np.isfinite(upper) & ~low)
 
 
-def _blocks(K: Any, n: int, groups: list[Vector]) -> list[Any]:
-    """The transposes of K's first n rows, one for each group of its columns.
+def _block(K: Any, n: int, group: Vector) -> Any:
+    """The transpose of K's first n rows, in one group of its columns.
 
     SciPy's slicing would take longer than piqp needs for a small problem.
     """
-    K = K if sparse.issparse(K) else sparse.csr_array(K)
-    starts = K.indptr[: n + 1]
-    values, columns = K.data[: starts[-1]], K.indices[: starts[-1]]
-
-    def block(group: Vector) -> Any:
-        kept, renumbered = group[columns], np.cumsum(group, dtype=np.intc) - 1
-        ends = np.append(0, np.cumsum(kept))[starts].astype(np.intc)
-        shape = np.count_nonzero(group), n
-        return sparse.csc_matrix((values[kept], renumbered[columns[kept]], ends), shape=shape)
-
-    return [block(group) for group in groups]
+    values, columns = K.data[: K.indptr[n]], K.indices[: K.indptr[n]]
+    kept, renumbered = group[columns], np.cumsum(group, dtype=np.intc) - 1
+    starts = np.append(0, np.cumsum(kept))[K.indptr[: n + 1]].astype(np.intc)
+    return sparse.csc_matrix((values[kept], renumbered[columns[kept]], starts), (group.sum(), n))

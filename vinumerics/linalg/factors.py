@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dgbtrf, dgbtrs, dgetrf, dgetrs, dposv, dpotrf, dsyev
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg.lapack import dgbtrf, dgbtrs, dgetrf, dgetrs, dpotrf, dsyev
 from scipy.sparse.linalg import LinearOperator, eigsh, spilu
 
 from .. import memory
@@ -51,21 +52,11 @@ def factorize_band(diagonals: Matrix, shift: Vector, free: Vector) -> VectorMap 
     k, n = len(diagonals) // 2, free.size
     # LAPACK needs k more diagonals, for the fill that row exchanges make.
     band = np.zeros((3 * k + 1, n), order="F")
-    if free.all():
-        band[k:] = diagonals
-    else:
-        padded = np.pad(free, k)
-        for row, diagonal in enumerate(diagonals):
-            band[k + row] = diagonal * (free & padded[row : row + n])
+    # An entry is kept if its column is free, and its row, which a sliding window gives.
+    np.multiply(diagonals, free & sliding_window_view(np.pad(free, k), n), out=band[k:])
     band[2 * k] += np.where(free, shift, 1.0)
     factors, pivots, singular = dgbtrf(band, k, k, overwrite_ab=True)
     return None if singular else lambda b: dgbtrs(factors, k, k, b * free, pivots)[0]
-
-
-def solve_definite(M: Matrix, b: Vector) -> Vector | None:
-    """The solution of Mx = b, or None if M is not positive definite."""
-    _, x, failed = dposv(M, b)
-    return None if failed else x
 
 
 def is_definite(M: Matrix) -> bool:

@@ -5,9 +5,9 @@ its normal equations, which gain one row and column in a step.
 """
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from ..arrays import Vector, norm
-from .factors import solve_definite
 
 
 class Mixer:
@@ -29,9 +29,8 @@ class Mixer:
         if latest is None or not len(self._gram):
             return None
         change = displacement - latest[1]
-        size = norm(change)
         # A secant that is so short beside the displacement is mostly rounding.
-        if not size > 1e-10 * norm(displacement):
+        if not (size := norm(change)) > 1e-10 * norm(displacement):
             return None
         slot = self._stored % len(self._gram)
         self._stored += 1
@@ -43,5 +42,5 @@ class Mixer:
         self._gram[slot, :m] = self._gram[:m, slot] = changes @ changes[slot]
         # Secants have unit length, and old ones become nearly dependent. Hence a small ridge.
         self._gram[slot, slot] += 1e-12
-        weights = solve_definite(self._gram[:m, :m], changes @ displacement)
-        return None if weights is None else -weights @ self._image_changes[:m] + image
+        _, weights, failed = dposv(self._gram[:m, :m], changes @ displacement)
+        return None if failed else -weights @ self._image_changes[:m] + image

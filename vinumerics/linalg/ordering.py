@@ -4,7 +4,6 @@ The order is the reverse of Cuthill and McKee's (1969) for a long band, and othe
 degree: that of Liu (1985), or COLAMD (Davis, Gilbert, Larimore and Ng, 2004) for a large matrix.
 """
 
-import math
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -42,8 +41,8 @@ class Ordering:
     def order(self) -> Vector:
         graph, inner, dense = self._graph
         # No order can improve much on a band that hardly fills in.
-        if self._n > _MINIMUM_DEGREE_SIZE and self._band[1].entries <= 2 * graph.nnz + self._n:
-            return self._band[0]
+        if self._n > _MINIMUM_DEGREE_SIZE and self.band_cost.entries <= 2 * graph.nnz + self._n:
+            return self._band_order
         return np.concatenate([inner[_minimum_degree(graph)], dense]) if inner.size else dense
 
     def cost(self, enough: Cost) -> Cost:
@@ -54,10 +53,12 @@ class Ordering:
                 bound = closer()
         return bound
 
-    @property
+    @cached_property
     def band_cost(self) -> Cost:
-        """An estimate from above that is quick at any size."""
-        return self._band[1]
+        """The cost of filling a band, which is an estimate from above that is quick at any size."""
+        first = np.arange(self._n)
+        np.minimum.at(first, *self._edges(self._band_order))
+        return _cost_of(np.cumsum(np.bincount(first, minlength=self._n) - 1) + 1.0)
 
     @cached_property
     def _graph(self) -> tuple[Any, Vector, Vector]:
@@ -68,20 +69,16 @@ class Ordering:
         ends = np.concatenate([rows, columns]), np.concatenate([columns, rows])
         graph = sparse.csr_array((np.ones(2 * rows.size), ends), shape=(n, n))
         # This is the usual threshold for minimum degree, which a dense row makes slow.
-        dense = np.diff(graph.indptr) > 10 * math.sqrt(n)
+        dense = np.diff(graph.indptr) > 10 * np.sqrt(n)
         (inner,) = (~dense).nonzero()
         return graph[inner][:, inner] if dense.any() else graph, inner, dense.nonzero()[0]
 
     @cached_property
-    def _band(self) -> tuple[Vector, Cost]:
-        """An order that keeps the entries near the diagonal, and the cost of filling that band."""
+    def _band_order(self) -> Vector:
+        """An order that keeps the entries near the diagonal."""
         graph, inner, dense = self._graph
         near = reverse_cuthill_mckee(graph, symmetric_mode=True) if inner.size else inner
-        order = np.concatenate([inner[near], dense])
-        later, earlier = self._edges(order)
-        first = np.arange(self._n)
-        np.minimum.at(first, later, earlier)
-        return order, _cost_of(np.cumsum(np.bincount(first, minlength=self._n) - 1) + 1.0)
+        return np.concatenate([inner[near], dense])
 
     @cached_property
     def _exact(self) -> Cost:
@@ -91,6 +88,7 @@ class Ordering:
         return _cost_of(_column_counts(lower))
 
     def _edges(self, order: Vector) -> tuple[Vector, Vector]:
+        """For each entry, the later and the earlier of its row and its column in this order."""
         place = np.empty(self._n, int)
         place[order] = np.arange(self._n)
         rows, columns = place[self._rows], place[self._columns]
@@ -127,8 +125,7 @@ def _column_counts(lower: Any) -> Vector:
     Row i of the factor is the union of the paths from row i's own entries up the elimination
     tree. Marking +1 at each entry, and −1 where it meets the one before, counts each node once.
     """
-    n = lower.shape[0]
-    parent = _elimination_tree(lower)
+    n, parent = lower.shape[0], _elimination_tree(lower)
     size = [1] * (n + 1)
     for node in range(n):
         size[parent[node]] += size[node]
@@ -137,14 +134,12 @@ def _column_counts(lower: Any) -> Vector:
     for node in reversed(range(n)):
         start[node] = start[parent[node]] + taken[parent[node]]
         taken[parent[node]] += size[node]
-    up = np.zeros(n + 1, int)
-    number, span = np.array(start), np.array(size)
+    number, span, up = np.array(start), np.array(size), np.zeros(n + 1, int)
     up[number[:n]] = number[parent]
 
     entries = sparse.csr_array((lower.data, number[lower.indices], lower.indptr), shape=(n, n + 1))
     entries.sort_indices()
-    nodes = entries.indices
-    follows = np.ones(nodes.size, bool)
+    nodes, follows = entries.indices, np.ones(entries.nnz, bool)
     follows[entries.indptr[:-1]] = False
     before, meeting = nodes[follows.nonzero()[0] - 1], nodes[follows]
     # Climb from each entry to just below where it meets the one before, by bisection.

@@ -19,11 +19,6 @@ from ..pulse import pulse
 from .factors import factorize, factorize_band, sparse_lu
 from .ordering import Cost, Ordering
 
-# The memory for each entry of a triangular factor: two factors with their indices, and the room
-# that SuperLU takes as it grows them. qdldl has one factor, and a copy while its pivots are read.
-_BYTES_PER_ENTRY = 60
-# Up to this many diagonals on each side, LAPACK's band solver is several times faster than SuperLU.
-_BAND_WIDTH = 8
 #: Up to this size, even row exchanges that fill the whole matrix take no more than a gigabyte.
 PIVOTED_SIZE = 10_000
 # Eliminating a pivot p subtracts about 1/p from its neighbours, with a rounding error of EPS/p. The
@@ -31,8 +26,7 @@ PIVOTED_SIZE = 10_000
 _MIN_PIVOT_PRODUCT = 1e-12
 # Every pivot gets the first shift. A neighbour whose own diagonal is zero adds at most the second,
 # since a larger one would be hard to refine away.
-_MIN_SHIFT = 1e-14
-_MAX_SHIFT = 1e-7
+_MIN_SHIFT, _MAX_SHIFT = 1e-14, 1e-7
 
 # From the shift and the free unknowns to a solver, or to None if that part is singular.
 _Factorizer = Callable[[Vector, Vector], VectorMap | None]
@@ -68,12 +62,11 @@ class ShiftedMatrix:
         The entries of M should be about 1.
         """
         pulse()
-        total, latest = np.where(free, added + self._shift(added, free), -1.0), self._latest
-        if latest is None or not np.array_equal(latest[0], total):
-            latest = self._latest = None  # Free the old factors first.
-            solve = self._factorize(total, free) if np.isfinite(total).all() else None
-            latest = self._latest = total, solve
-        return latest[1]
+        total = np.where(free, added + self._shift(added, free), -1.0)
+        if self._latest is None or not np.array_equal(self._latest[0], total):
+            self._latest = None  # Free the old factors first.
+            self._latest = total, self._factorize(total, free) if np.isfinite(total).all() else None
+        return self._latest[1]
 
     def _shift(self, added: Any, free: Vector) -> Vector:
         diagonal, neighbours = self._diagonal + added, self.magnitudes
@@ -86,7 +79,9 @@ class ShiftedMatrix:
         # Up to about a gigabyte, a rough bound on the fill will do.
         entries = self.cost(Cost(2e7, np.inf)).entries
         work = f"factorising a matrix in {self.size:,} unknowns"
-        memory.require(_BYTES_PER_ENTRY * entries / (2 if self.symmetric else 1), work)
+        # The bytes are for two factors with their indices, and the room that SuperLU takes as it
+        # grows them. qdldl has one factor, and a copy while its pivots are read.
+        memory.require(60 * entries / (2 if self.symmetric else 1), work)
         if not sparse.issparse(self.M):
             return self._with_exchanges
         return self._sparse() if self._signs is None else self._symmetric(self._signs)
@@ -145,7 +140,8 @@ class ShiftedMatrix:
         place[order] = np.arange(n)
         ends = tuple(place[end] for end in self._entries)
         values = np.append(self.M.data, np.zeros(n))
-        if (width := int(np.abs(ends[0] - ends[1]).max())) <= _BAND_WIDTH:
+        # With few diagonals on each side, LAPACK's band solver is several times the faster.
+        if (width := int(np.abs(ends[0] - ends[1]).max())) <= 8:
             diagonals = np.zeros((2 * width + 1, n))
             np.add.at(diagonals, (width + ends[0] - ends[1], ends[1]), values)
             return lambda shift, free: _among(
@@ -160,11 +156,11 @@ class ShiftedMatrix:
             values[diagonal] += shift[order]
             if not free.any():
                 return np.zeros_like
-            if free.all():
-                return _among(order, _on_diagonal(values, rows, M.indptr))
             kept, renumbered = free[rows] & free[columns], np.cumsum(free, dtype=np.intc) - 1
             starts = np.append(0, np.cumsum(kept)[M.indptr[1:][free] - 1]).astype(np.intc)
-            return _among(order[free], _on_diagonal(values[kept], renumbered[rows[kept]], starts))
+            shape = (starts.size - 1,) * 2
+            part = sparse.csc_array((values[kept], renumbered[rows[kept]], starts), shape)
+            return _among(order[free], sparse_lu(part, on_diagonal=True))
 
         return factorize_part
 
@@ -181,11 +177,6 @@ class PivotedMatrix(ShiftedMatrix):
 
     def _sparse(self) -> _Factorizer:
         return self._with_exchanges
-
-
-def _on_diagonal(values: Vector, rows: Vector, starts: Vector) -> VectorMap | None:
-    matrix = sparse.csc_array((values, rows, starts), shape=(starts.size - 1,) * 2)
-    return sparse_lu(matrix, on_diagonal=True)
 
 
 def _among(chosen: Vector, solve: VectorMap | None) -> VectorMap | None:

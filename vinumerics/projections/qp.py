@@ -2,11 +2,10 @@
 
 import math
 from copy import copy
-from functools import cache
+from functools import cache, partial
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Matrix, Vector, norm
 from ..backends.small_qp import ActiveSetProgram, suits_daqp
@@ -14,21 +13,14 @@ from ..complementarity.affine import AffineProblem, Solution
 from ..complementarity.infeasibility import is_empty
 from ..complementarity.optimality import row_distances, satisfies
 from ..complementarity.polish import equations_guess
-from ..complementarity.strategies import first_solution, log
+from ..complementarity.strategies import first_solution
 from ..complementarity.symmetric import piqp_guess, piqp_steps
 from ..constraints import LinearConstraints
 from ..errors import EmptySetError, SubproblemError, TooLargeError
 
-# A point that misses the set by up to this many times the rounding shows that it is not empty.
-_FEASIBILITY_LEEWAY = 1e3
 # A point this many times larger than the data shows nothing, since its rounding hides a
 # contradiction.
 _FAR = 1e6
-# An inexact projection is accepted if it misses the set by at most this share of its size.
-_MAX_VIOLATION = 1e-10
-# daqp's error is relative to the point that is projected. An answer that is smaller by this factor
-# has lost as many digits, so it is projected again.
-_SHRINKAGE = 1e4
 
 
 class QuadraticProgram:
@@ -44,12 +36,8 @@ class QuadraticProgram:
             raise EmptySetError("the set is empty: a lower bound exceeds its upper bound")
         self._C = C
         self._daqp = ActiveSetProgram(C, hessian) if suits_daqp(C) else None
-        n = C.lower.size
-        self._problem = cache(
-            lambda: AffineProblem(
-                sparse.eye_array(n, format="csr") if hessian is None else hessian, C
-            )
-        )
+        # It is built on first use, which never comes if daqp always succeeds.
+        self._problem = cache(partial(AffineProblem, hessian, C))
         self._latest: Solution | None = None
         self._nearest_origin: Vector | None = None
 
@@ -66,10 +54,8 @@ class QuadraticProgram:
     def solve(self, v: Vector) -> Vector:
         if not math.isfinite(length := norm(v)):
             return np.full(v.size, np.nan)
-        if self._daqp is not None:
-            if (z := self._daqp.solve(v, length)) is not None:
-                return z
-            log.debug("    daqp: no point")
+        if self._daqp is not None and (z := self._daqp.solve(v, length)) is not None:
+            return z
         return self._by_strategies(v)
 
     def project(self, x: Vector) -> Vector:
@@ -79,20 +65,22 @@ class QuadraticProgram:
         if self._daqp is None:
             return x if satisfies(self._C, x) else self.solve(x)
         point = self.solve(x)
-        return self.solve(point) if 0 < _SHRINKAGE * norm(point) < self._daqp.scale else point
+        # daqp's error is relative to the point that is projected. An answer that is 10,000 times
+        # smaller has lost four digits, so it is projected again.
+        return self.solve(point) if 0 < 1e4 * norm(point) < self._daqp.scale else point
 
+    @np.errstate(all="ignore")
     def check(self) -> Vector | None:
         """Raise if the set is shown to be empty. Return the projection of 0, if that was found."""
         C, daqp, origin = self._C, self._daqp, np.zeros(self._C.lower.size)
         if satisfies(C, corner := origin.clip(C.lower, C.upper)):
             return corner
-        with np.errstate(all="ignore"):
-            if daqp is not None:
-                x = daqp.solve(origin, 0.0)
-                if x is not None and norm(x) < _FAR * daqp.scale and satisfies(C, x):
-                    return x
-            elif self._has_a_point():
-                return None
+        if daqp is not None:
+            x = daqp.solve(origin, 0.0)
+            if x is not None and norm(x) < _FAR * daqp.scale and satisfies(C, x):
+                return x
+        elif self._has_a_point():
+            return None
         try:
             return self._by_strategies(origin)
         except TooLargeError:
@@ -111,23 +99,20 @@ class QuadraticProgram:
         if guess is None or np.abs(guess.w[:n]).max() > _FAR * lcp.origin()[1]:
             return False
         x = problem.scaling.undo(lcp.clip(guess.w))[:n]
-        return satisfies(self._C, x, leeway=_FEASIBILITY_LEEWAY)
+        # A point that misses the set by a thousand times the rounding shows that it is not empty.
+        return satisfies(self._C, x, leeway=1e3)
 
+    @np.errstate(all="ignore")
     def _by_strategies(self, v: Vector) -> Vector:
-        C, latest = self._C, self._latest
-        with np.errstate(all="ignore"):
-            found = first_solution(self._problem(), -v, latest)
-            clean = found is not None and found.exact and satisfies(C, found.x)
-            # An earlier projection has shown that the set is not empty.
-            if not clean and latest is None and is_empty(C):
-                raise EmptySetError(
-                    "the set is empty: its linear constraints contradict each other"
-                )
-        # Like daqp's, the error is relative to v if that is the larger.
+        C, found = self._C, first_solution(self._problem(), -v, self._latest)
+        clean = found is not None and found.exact and satisfies(C, found.x)
+        # An earlier projection has shown that the set is not empty.
+        if not clean and self._latest is None and is_empty(C):
+            raise EmptySetError("the set is empty: its linear constraints contradict each other")
+        # An inexact projection is accepted if it misses the set by a tiny share of its size. Like
+        # daqp's, the error is relative to v if that is the larger.
         if found is None or not (
-            clean
-            or row_distances(C, found.x).max(initial=0.0)
-            <= _MAX_VIOLATION * (norm(found.x) + norm(v))
+            clean or row_distances(C, found.x).max(initial=0.0) <= 1e-10 * (norm(found.x) + norm(v))
         ):
             raise SubproblemError(
                 "no projection on the polyhedron was found, though it could not be shown to be "

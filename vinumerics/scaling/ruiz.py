@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Vector, VectorMap
+from ..arrays import Vector, VectorMap, or_one
 from .diagonal import Scaling
 from .logarithms import HUGE
 
@@ -18,8 +18,6 @@ _SWEEPS = 4
 # Variables and multipliers whose sizes differ by less than the square of this are left as given,
 # since the estimate of those sizes is itself rough.
 _TOLERATED = 16.0
-# Sizes that lie this many orders of magnitude apart, with none between, are of different kinds.
-_WIDE_GAP = 5
 
 
 def equilibrate(K: Any, variables: int, constants: Vector, lengths: Vector) -> Scaling:
@@ -33,7 +31,7 @@ def equilibrate(K: Any, variables: int, constants: Vector, lengths: Vector) -> S
         # The constraints are balanced alone first.
         x = np.arange(d.size) < variables
         for _ in range(_SWEEPS):
-            d /= _root(d * np.where(x, largest(d * ~x), largest(d)))
+            d /= np.sqrt(or_one(d * np.where(x, largest(d * ~x), largest(d))))
         # That leaves one factor free between x and the multipliers. It is set by the slope of F:
         # its diagonal, or its size over the size of x, or failing both its largest entry.
         constants, lengths = (np.where(np.abs(v) < HUGE, v, 0.0) for v in (constants, lengths))
@@ -44,7 +42,7 @@ def equilibrate(K: Any, variables: int, constants: Vector, lengths: Vector) -> S
         excess = np.sqrt(slope) / np.clip(np.sqrt(slope), 1 / _TOLERATED, _TOLERATED)
         d = np.where(x, d / excess, d * excess)
     for _ in range(_SWEEPS):
-        d /= _root(d * largest(d))
+        d /= np.sqrt(or_one(d * largest(d)))
     # These powers of two are not clipped: a row of size 1e-150 is allowed, and needs such a unit.
     d = np.exp2(np.log2(d).round())
     return Scaling.unrounded(d, 1 / d)
@@ -58,7 +56,7 @@ def local_units(magnitudes: Any, lengths: Vector, sizes: Vector, movable: Vector
     """
     units = np.sqrt(lengths / sizes)
     for _ in range(3):  # This start is near to balance already.
-        units = units / _root(units * (magnitudes @ (units * movable)))
+        units = units / np.sqrt(or_one(units * (magnitudes @ (units * movable))))
     return units
 
 
@@ -90,10 +88,6 @@ def _largest_entries(K: Any) -> VectorMap:
     return largest
 
 
-def _root(sizes: Vector) -> Vector:
-    return np.sqrt(np.where(sizes > 0, sizes, 1.0))
-
-
 def _typical(values: Vector) -> float:
     """The typical size of the values that are neither rounded zeros nor stand-ins for infinity.
 
@@ -102,7 +96,8 @@ def _typical(values: Vector) -> float:
     logs = np.sort(np.log10(np.abs(values[values != 0])))
     if not logs.size:
         return np.nan
-    groups = np.split(logs, np.flatnonzero(np.diff(logs) > _WIDE_GAP) + 1)
+    # Sizes that lie five orders of magnitude apart, with none between, are of different kinds.
+    groups = np.split(logs, np.flatnonzero(np.diff(logs) > 5) + 1)
     group = min(groups, key=lambda group: abs(group.mean()))
     # The upper quartile, since large data say more about the solution than small ones do.
     return float(10 ** group[int(0.75 * group.size)])

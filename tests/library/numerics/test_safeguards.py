@@ -34,6 +34,14 @@ def scaled(problem):
     return AffineProblem(problem.M, LinearConstraints(*problem[2:]), problem.q)
 
 
+def alone(strategy, problem):
+    """Whether this one strategy finds an exact solution, and the inner steps that it takes."""
+    before = inner_steps()
+    with np.errstate(all="ignore"):
+        found = strategies.first_solution(scaled(problem), problem.q, None, [strategy])
+    return found is not None and found.exact, inner_steps() - before
+
+
 def test_a_zero_pivot_is_found_in_any_factorisation():
     # The entries are so large that the shift is lost in their rounding.
     M, free = sparse.csr_array(np.full((2, 2), 2.0**30)), np.ones(2, bool)
@@ -78,6 +86,24 @@ def test_a_point_too_large_to_verify_is_not_sought_again():
 def test_the_path_ends_when_the_embedding_shows_no_solution():
     result, steps = newton(on_box(np.array([[0.0, 1], [-1, 0]]), [-1, -1]))
     assert result.infeasible and steps < 60
+
+
+def test_a_singular_matrix_does_not_lengthen_the_path():
+    exact, steps = alone(strategies.interior_point, infeasible(48))
+    assert not exact and steps < 20
+
+
+def test_huge_terms_that_cancel_exactly_hide_no_residual():
+    problem = on_box(np.array([[1.0, -1], [-1, 1]]), [0, 0], -np.inf)
+    lcp, huge = scaled(problem).lcp(problem.q), np.full(2, 1e17)
+    assert lcp.judge(huge).exact and not lcp.judge(huge, largest=1.0).exact
+
+
+@pytest.mark.parametrize(("first", "exact"), [(-1e5, True), (1e5, False)])
+def test_a_large_row_excuses_rounding_in_others_only_if_it_is_an_equation(first, exact):
+    problem = on_box(np.eye(2), [first, -1])
+    answer = scaled(problem).lcp(problem.q).judge(np.array([max(-first, 0), 1 + 1e-12]))
+    assert answer.exact == exact
 
 
 def test_a_huge_point_with_a_small_backward_error_is_not_usable():
@@ -173,6 +199,29 @@ def test_contradictory_bounds_get_no_second_factorisation():
     assert inner_steps() - before == 1
 
 
+def test_polishing_stops_when_the_wrong_guesses_multiply():
+    # Each pass would release three times as many unknowns as the one before.
+    child = np.arange(1, 40)
+    M = np.eye(40)
+    M[child, (child - 1) // 3] = -1
+    problem = on_box(M, -np.eye(40)[0])
+    lcp, before = scaled(problem).lcp(problem.q), inner_steps()
+    assert not polish(lcp, lcp.guess(np.zeros(40))).exact
+    assert inner_steps() - before == 2
+
+
+def test_small_residuals_do_not_add_up_along_a_chain():
+    differences = sparse.eye_array(999, 1000) - sparse.eye_array(999, 1000, k=1)
+    level = sets.Polyhedron(differences, np.zeros(999)).project(1001 - np.linspace(0, 1, 1000))
+    assert_allclose(level, 1000.5, atol=5e-12, rtol=0)
+
+
+def test_large_multipliers_that_cancel_take_no_digits_of_x():
+    A = sparse.csr_array(np.pad([[1, 1, 1], [1, 1, 1 + 2.0**-8]], ((0, 0), (0, 97))))
+    x = sets.Polyhedron(A_eq=A, b_eq=np.zeros(2)).project(np.sin(np.arange(100)))
+    assert_allclose(x[:3], np.array([-1, 1, 0]) * np.sin(1) / 2, atol=1e-15, rtol=0)
+
+
 def test_an_active_set_that_still_moves_is_not_polished(monkeypatch):
     polished = []
     monkeypatch.setattr(interior, "polish", lambda *given: polished.append(1) or polish(*given))
@@ -206,9 +255,22 @@ def test_pivoting_finds_a_planted_solution(seed):
     steps_to_solve(planted_in_integers(seed))
 
 
+def test_active_sets_come_before_any_pivoting():
+    exact, steps = alone(strategies.lemke, planted_in_integers(53))
+    assert exact and steps < 10
+
+
+def test_pivoting_reaches_a_set_far_below_its_first_artificial_bound():
+    # With x₀ in [−2, −1], each variable is 3 to 4 times the one before.
+    rng = np.random.default_rng(5)
+    problem = on_box(rng.standard_normal((7, 7)), rng.standard_normal(7), -np.inf)
+    rows = [sign * (np.eye(7) - ratio * np.eye(7, k=-1)) for sign, ratio in ((1, 3), (-1, 4))]
+    limits = np.append(-np.eye(7)[0], 2 * np.eye(7)[0])
+    assert alone(strategies.lemke, problem._replace(A=np.vstack(rows), b=limits))[0]
+
+
 def test_pivoting_determines_a_free_unknown_that_nothing_ties():
-    problem = planted_in_integers(123)
-    assert strategies.first_solution(scaled(problem), problem.q, None, [strategies.lemke]).exact
+    assert alone(strategies.lemke, planted_in_integers(123))[0]
 
 
 def test_on_a_bounded_set_the_first_path_ends_at_a_solution():
@@ -217,3 +279,26 @@ def test_on_a_bounded_set_the_first_path_ends_at_a_solution():
         problem, before = problem._replace(A_eq=np.ones((1, 30)), b_eq=np.ones(1)), inner_steps()
         assert strategies.first_solution(scaled(problem), problem.q, None, [strategies.lemke]).exact
         assert inner_steps() - before < 60
+
+
+# The central path.
+
+
+@pytest.mark.parametrize(
+    ("problem", "most"),
+    [
+        pytest.param(problems.degenerate(102, 100, 3), 23, id="centrality correctors"),
+        pytest.param(planted_in_integers(9), 20, id="a short predictor is not trusted"),
+        pytest.param(far_from_the_origin(140), 40, id="rounding is not infeasibility"),
+        pytest.param(problems.degenerate(3, 100, 3), 23, id="old slacks are forgotten"),
+        pytest.param(problems.degenerate(18, 100, 3), 27, id="a tiny pivot shifts its neighbours"),
+    ],
+)
+def test_the_path_is_short(problem, most):
+    exact, steps = alone(strategies.interior_point, problem)
+    assert exact and steps < most
+
+
+def test_a_path_that_stalls_is_given_up():
+    exact, steps = alone(strategies.interior_point, planted_in_integers(6))
+    assert not exact and steps < 30
