@@ -8,7 +8,7 @@ import numpy as np
 
 from vinumerics.arrays import EPS, Prox, Vector, norm
 from vinumerics.complementarity.affine import Solution
-from vinumerics.complementarity.optimality import holds_to_rounding, priced_residual
+from vinumerics.complementarity.optimality import holds_to_rounding, residual_from_multipliers
 
 from ..functions import ConvexFunction
 from ..operators import Operator
@@ -63,9 +63,9 @@ class Certifier:
     def from_multipliers(self, solution: Solution, u: Vector, tol: float) -> float:
         """The residual with the help of the multipliers of C's rows, or infinity. g must be 0."""
         C = self._linear(solution.x)
-        residual = priced_residual(C, solution, u, tol, project=False)
+        residual = residual_from_multipliers(C, solution, u, tol, project=False)
         if residual > tol and self._scaled is None:
-            residual = priced_residual(C, solution, u, tol)
+            residual = residual_from_multipliers(C, solution, u, tol)
         return _resolvable(residual, solution.x)
 
     def holds_to_rounding(self, solution: Solution, tol: float) -> bool:

@@ -183,7 +183,7 @@ class Monitor:
 
     def _measure(self, x: Vector, hint: Hint = NO_HINT) -> Candidate:
         u = self.F(x)
-        if (solution := hint.direct) and solution.prices.size:
+        if (solution := hint.direct) and solution.multipliers.size:
             residual = self._certify.from_multipliers(solution, u, self._oracle.tol)
             if residual < math.inf:
                 trusted = solution.exact or residual <= self._oracle.tol

@@ -30,7 +30,7 @@ class Solution(NamedTuple):
     """x, the multipliers of the rows of A and then of A_eq, and the backward error if known."""
 
     x: Vector
-    prices: Vector
+    multipliers: Vector
     error: float = np.inf
 
     @property

@@ -24,7 +24,7 @@ _LEAST_SIZE = float(np.finfo(float).tiny) / EPS
 CANCELLED = 1e-3
 
 
-def unopposed(x: Vector, value: Vector, lower: Vector, upper: Vector) -> Vector:
+def box_residuals(x: Vector, value: Vector, lower: Vector, upper: Vector) -> Vector:
     """The residuals on a box: the size of each entry of `value`, or 0 where a bound allows it."""
     return np.maximum(value * (x > lower), -value * (x < upper))
 
@@ -81,7 +81,7 @@ class BoxLCP(NamedTuple):
         return np.minimum(np.maximum(w, self.lower), self.upper)
 
     def residuals(self, w: Vector, value: Vector) -> Vector:
-        return unopposed(w, value, self.lower, self.upper)
+        return box_residuals(w, value, self.lower, self.upper)
 
     def origin(self) -> tuple[Vector, float]:
         """The point of the box nearest to 0, and a first estimate of the solution's size.

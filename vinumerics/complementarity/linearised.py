@@ -75,10 +75,10 @@ def newton_points(
         # A multiplier times its row has the units of F. With rows, rows·columns is one number.
         multiplier_units = units.rows[0] * units.columns[0] / row_units
         J, u, weights = units.apply_to_matrix(J), units.apply_to_rows(u), None
-        at = Solution(units.apply(at.x), at.prices / multiplier_units)
+        at = Solution(units.apply(at.x), at.multipliers / multiplier_units)
         q = None if q is None else units.apply_to_rows(q)
     # Until some row has a multiplier, there is no telling which rows are active.
-    start = at if not at.prices.size or at.prices.any() else None
+    start = at if not at.multipliers.size or at.multipliers.any() else None
     problem = Subproblem(J, u - J @ at.x if q is None else q, C, start)
     if SmallStep.suits(J, C):
         problem.small = SmallStep(J, u, at.x, C, row_weights(J) if weights is None else weights)
@@ -86,7 +86,7 @@ def newton_points(
         problem.linearised_at, problem.shift_early = at.x, not insist
     for found in solutions(problem, NEARBY if nearby_only else STRATEGIES, logging.INFO):
         if units is not None:
-            found = Solution(units.undo(found.x), found.prices * multiplier_units, found.error)
+            found = Solution(units.undo(found.x), found.multipliers * multiplier_units, found.error)
         yield found
     if problem.infeasible and not nonlinear:
         raise InfeasibleError

@@ -8,7 +8,7 @@ from scipy import sparse
 from ..arrays import Vector, norm, row_norms
 from ..constraints import LinearConstraints
 from .affine import AffineProblem, Solution
-from .box_lcp import ROUNDING, unopposed
+from .box_lcp import ROUNDING, box_residuals
 from .strategies import first_solution, warm_start
 
 # Rounding can leave this share of a sum's terms, after a long row or a factorisation.
@@ -47,7 +47,7 @@ def _violations(C: LinearConstraints, x: Vector, multipliers: Vector | None) -> 
     return np.where(active, np.abs(slack), -slack)
 
 
-def priced_residual(
+def residual_from_multipliers(
     C: LinearConstraints, at: Solution, u: Vector, tol: float, project: bool = True
 ) -> float:
     """The natural residual of x, or a bound on it that is within tol. Infinite if neither is had.
@@ -56,9 +56,9 @@ def priced_residual(
     nonexpansive, so the residual is at most ‖u + n‖, and the multipliers give such an n. Without
     `project`, that bound is the answer whatever its size.
     """
-    x, multipliers = at.x, at.prices
+    x, multipliers = at.x, at.multipliers
     if (multipliers[: C.b.size] >= 0).all() and satisfies(C, x, multipliers):
-        bound = norm(unopposed(x, u + multipliers @ C.rows(), C.lower, C.upper))
+        bound = norm(box_residuals(x, u + multipliers @ C.rows(), C.lower, C.upper))
         if bound <= tol or not project:
             return bound
     if not project:
@@ -70,8 +70,8 @@ def priced_residual(
 
 def holds_to_rounding(M: Any, q: Vector, C: LinearConstraints, at: Solution, tol: float) -> bool:
     """Whether each optimality condition for Mx + q holds to tol, or to its terms' rounding."""
-    x, multipliers, rows = at.x, at.prices, C.rows()
-    residuals = unopposed(x, M @ x + q + multipliers @ rows, C.lower, C.upper)
+    x, multipliers, rows = at.x, at.multipliers, C.rows()
+    residuals = box_residuals(x, M @ x + q + multipliers @ rows, C.lower, C.upper)
     terms = abs(M) @ np.abs(x) + np.abs(q) + np.abs(multipliers) @ abs(rows)
     allowed = tol * row_norms(rows) + _ACCUMULATED_ROUNDING * (abs(rows) @ np.abs(x))
     stationary = (residuals <= tol + _ACCUMULATED_ROUNDING * terms).all()

@@ -11,7 +11,16 @@ To add a strategy, write a function of a `Subproblem` and put it in the list. It
 - An `Answer`, which is a point of `p.lcp` with its backward error: `p.lcp.judge(w)` makes one from
   a point, and `polish(p.lcp, p.lcp.guess(w))` improves the point first. An exact answer goes to the
   caller at once. One that is nearly exact is kept for `best_so_far`.
-- A `Solution`, in the caller's units. It goes to the caller as it is, to be tested there.
+- A `Solution`, in the caller's units. It goes to the caller as it is, to be tested there. Leave its
+  `error` out: one that is given is believed.
+
+A point w of `p.lcp` is x followed by the multipliers of the rows, in equilibrated units. Thus
+
+    def from_the_origin(p):
+        return polish(p.lcp, p.lcp.guess(p.lcp.origin()[0]))
+
+is a whole strategy. Projections use it too, unless `MONOTONE` leaves it out, and one that stands
+before `origin` is also in `NEARBY`.
 """
 
 import logging
@@ -113,7 +122,9 @@ def warm_start(p: Subproblem) -> Outcome:
     """Correct the active set of a nearby point."""
     if p.start is None:
         return SKIPPED
-    return polish(p.lcp, p.lcp.guess(p.scaled.scaling.apply(np.append(p.start.x, p.start.prices))))
+    return polish(
+        p.lcp, p.lcp.guess(p.scaled.scaling.apply(np.append(p.start.x, p.start.multipliers)))
+    )
 
 
 def origin(p: Subproblem) -> Outcome:
@@ -147,7 +158,11 @@ def interior_point(p: Subproblem) -> Outcome:
 def infeasibility(p: Subproblem) -> Outcome:
     """Look for a proof that there is no solution, before settling for an inexact one."""
     p.infeasible = has_no_solution(p.lcp)
-    return "infeasible by a certificate" if p.infeasible else "no proof of infeasibility"
+    return (
+        "this affine problem is infeasible, by a certificate"
+        if p.infeasible
+        else "no proof of infeasibility"
+    )
 
 
 def interior_point_pivoted(p: Subproblem) -> Outcome:
@@ -234,7 +249,7 @@ def _run(strategy: Strategy, p: Subproblem) -> tuple[Solution | None, str]:
     """Check a strategy's outcome, and record it in p. Return any point for the caller, and why."""
     outcome = strategy(p)
     if isinstance(outcome, Solution):
-        return outcome, "a point for the caller to test"
+        return outcome, "found a point"
     if isinstance(outcome, str):
         return None, outcome
     if outcome is None or outcome.error == np.inf:

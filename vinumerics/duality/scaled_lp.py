@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from ..arrays import FEW_ROUNDINGS, Vector, or_one
-from ..complementarity.box_lcp import unopposed
+from ..complementarity.box_lcp import box_residuals
 from ..constraints import LinearConstraints
 from ..errors import SubproblemError
 from ..scaling.balance import Balance
@@ -65,7 +65,7 @@ def _refine(cost: Vector, C: LinearConstraints, units: Balance) -> tuple[Vector,
         violation = np.where(inequality, slack.clip(max=0), slack)
         slack = slack.clip(0) * inequality
         slack_cost = _beyond_rounding(y, 0, y_sizes[in_row]) * inequality
-        wrong_cost = unopposed(z, reduced, C.lower, C.upper)
+        wrong_cost = box_residuals(z, reduced, C.lower, C.upper)
         wrong_y = np.where(slack > 0, np.abs(slack_cost), (-slack_cost).clip(0))
         primal_error, dual_error = units.largest(violation), units.largest(wrong_y, wrong_cost)
         if not (unsettled := (primal_error > 0) | (dual_error > 0)).any():

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from vinumerics.complementarity import strategies
 from vinumerics.complementarity.affine import AffineProblem, Solution
-from vinumerics.complementarity.optimality import priced_residual
+from vinumerics.complementarity.optimality import residual_from_multipliers
 from vinumerics.constraints import LinearConstraints
 from vinumerics.linalg import ordering
 from vinumerics.linalg.compensated import product_plus
@@ -53,7 +53,7 @@ def test_each_method_finds_a_planted_solution(n, rows, form, strategy):
     problem = AffineProblem(form(M), LinearConstraints.of(n, A=A, b=A @ solution, lower=0), q)
     found = strategies.first_solution(problem, q, None, [strategy])
     assert_allclose(found.x, solution, atol=1e-12)
-    assert_allclose(found.prices, 1, atol=1e-11)
+    assert_allclose(found.multipliers, 1, atol=1e-11)
 
 
 @pytest.mark.parametrize(
@@ -67,4 +67,4 @@ def test_each_method_finds_a_planted_solution(n, rows, form, strategy):
 )
 def test_multipliers_certify_only_a_solution(x, price, residual):
     C, at = LinearConstraints.of(2, A=[[1, 1]], b=[1]), Solution(np.array(x), np.array([price]))
-    assert priced_residual(C, at, -np.ones(2), 1e-8) == pytest.approx(residual, abs=1e-14)
+    assert residual_from_multipliers(C, at, -np.ones(2), 1e-8) == pytest.approx(residual, abs=1e-14)

@@ -66,7 +66,7 @@ def test_after_an_exact_solution_only_a_shifted_problem_is_tried(tried):
 def test_a_certificate_ends_the_search(tried):
     with pytest.raises(InfeasibleError):
         next(points(SKEW, [-1, -1], lower=0))
-    assert tried()[-1] == ("infeasibility", "infeasible by a certificate")
+    assert tried()[-1] == ("infeasibility", "this affine problem is infeasible, by a certificate")
 
 
 def test_a_nonlinear_problem_outlives_an_infeasible_tangent(tried):
@@ -83,7 +83,7 @@ def test_nearby_only_leaves_out_the_cold_starts(tried):
 def test_the_solution_comes_back_in_the_callers_units():
     units = Scaling(np.array([2.0**20, 2.0**-7]), np.array([2.0**-15, 2.0**12]))
     found = next(points(SKEW, [-6, -1], units=units, A=[[3, 3]], b=[3], lower=0))
-    assert_allclose([*found.x, *found.prices], [1, 0, 2], atol=1e-12)
+    assert_allclose([*found.x, *found.multipliers], [1, 0, 2], atol=1e-12)
 
 
 def run(*listed):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vinumerics.arrays import EPS, Vector, VectorMap
-from vinumerics.complementarity.box_lcp import unopposed
+from vinumerics.complementarity.box_lcp import box_residuals
 from vinumerics.constraints import LinearConstraints
 
 from ...functions import L1, ConvexFunction, MaxAffine
@@ -98,7 +98,7 @@ class Gauge:
         y[inequalities] = np.maximum(y[inequalities], 0.0)
         terms = abs(J) @ lengths + _OWN_SHARE * (np.abs(u) + np.abs(y) @ magnitudes)
         stationarity = u + y @ rows
-        left = unopposed(x, stationarity, C.lower, C.upper)
+        left = box_residuals(x, stationarity, C.lower, C.upper)
         # An inequality may be slack only if its multiplier is zero.
         excess = rows @ x - C.limits()
         excess[inequalities] *= (y[inequalities] > 0) | (excess[inequalities] > 0)

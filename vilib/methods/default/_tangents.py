@@ -55,7 +55,7 @@ class OnPolyhedron:
         # Fitted units can be wrong, so the given ones are tried too.
         for units in [None] if fitted is None else [fitted, None]:
             for found in newton_points(tangent, self._C, units, nearby_only=again):
-                yield HintedStep(found.x, Hint(found.prices, direct=found), step=1.0)
+                yield HintedStep(found.x, Hint(found.multipliers, direct=found), step=1.0)
         tried = "near this point" if again else "by interior points or by pivoting"
         return f"no solution was found {tried}"
 

@@ -142,7 +142,7 @@ def newton_steps(
                 break
         else:
             return "no Newton step was found that makes progress"
-        (point, length), multipliers = found, target.prices
+        (point, length), multipliers = found, target.multipliers
 
         after, before = merit(point), merit(recent[-1])
         # The stopping test may use the Jacobian once a step has shown it to be about right.
