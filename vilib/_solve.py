@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vinumerics.arrays import Vector, as_number, as_vector
+from vinumerics.log import printing
 
 from ._core.convergence.tolerances import NAMED, NATURAL, STRICT
-from ._core.log import printed
 from ._core.loop import Rules, run
 from ._core.monitor import Watch
 from ._core.oracle import Method
@@ -67,7 +67,8 @@ def solve(
     """
     started = time.perf_counter()
     x = _start(problem, x0)
-    auto = isinstance(tol, str) and tol == "auto"
+    if (auto := isinstance(tol, str)) and tol != "auto":
+        raise TypeError(f'tol must be a number, None or "auto", not {tol!r}')
     target = -math.inf if tol is None else as_number(NATURAL if auto else tol, "tol", minimum=0)
     if not residuals and tol is not None:
         raise ValueError("residuals=False needs tol=None, since no residual could end the run")
@@ -80,10 +81,8 @@ def solve(
             raise TypeError(f"{name} must be a function of a vilib.stopping.Iteration")
     method = Automatic() if method is None else method
     observers = [] if callback is None else [callback]
-    with ExitStack() as cleanup:
+    with ExitStack() as cleanup, printing(verbose):
         busy = None
-        if verbose:
-            cleanup.enter_context(printed())
         if progress:
             advance, busy = _progress_bar(cleanup, int(limit))
             observers.append(advance)

@@ -23,6 +23,7 @@ def objects():
         "results": results,
         "multipliers": [result.multipliers for result in results],
         "methods": [methods.Automatic(), methods.Anderson(3), methods.Extragradient(0.2)],
+        "network": vilib.traffic.Network([1, 1], [2, 2], {(1, 2): 5}, [1, 2]),
         "newton": methods.Newton(),
         "error": vilib.errors.SubproblemError("text"),
         "names": [vilib.study.compare, vilib.traffic.Network, vilib.files.load_problem],

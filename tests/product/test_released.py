@@ -104,6 +104,7 @@ def test_what_a_release_pickled_opens_and_works(release):
         for method in old["methods"]:
             assert vilib.solve(problem, np.ones(3), method).x == pytest.approx(result.x, abs=1e-6)
     assert vilib.solve(old["problems"][0], method=old["newton"]).converged
+    assert vilib.traffic.assign(old["network"]).converged
     assert type(old["multipliers"][0]) is vilib.Multipliers
     assert "verdict" not in old or old["verdict"].proof.verify()
 

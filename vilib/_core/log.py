@@ -2,19 +2,13 @@
 
 import logging
 import math
-import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+
+from vinumerics.log import Log
 
 from .problem import Problem
 from .result import Result
 
-log = logging.getLogger("vilib")
-_LOGGERS = log, logging.getLogger("vinumerics")
-_lock = threading.Lock()
-_printers: list[logging.Handler] = []
-_levels: list[int] = []
+log = Log(logging.getLogger("vilib"))
 
 
 def log_start(problem: Problem, n: int, method: str, tol: float | str) -> None:
@@ -31,28 +25,3 @@ def log_end(result: Result) -> None:
     work = result.operator_calls, result.prox_calls, result.jacobian_calls, result.inner_steps
     text = "%s at step %d (calls of F %d, of the prox %d, Jacobians %d, inner steps %d): %s"
     log.info(text, result.status, result.iterations, *work, result.message)
-
-
-@contextmanager
-def printed() -> Iterator[None]:
-    """Print what this thread logs at the level INFO, and leave the loggers as they were."""
-    printer, thread = logging.StreamHandler(sys.stdout), threading.get_ident()
-    printer.setLevel(logging.INFO)
-    printer.addFilter(lambda record: record.thread == thread)
-    # Runs in several threads may overlap: the first lowers the levels, and the last restores them.
-    with _lock:
-        if not _printers:
-            _levels[:] = [logger.level for logger in _LOGGERS]
-        _printers.append(printer)
-        for logger in _LOGGERS:
-            logger.setLevel(min(logging.INFO, logger.getEffectiveLevel()))
-            logger.addHandler(printer)
-    try:
-        yield
-    finally:
-        with _lock:
-            _printers.remove(printer)
-            for logger, level in zip(_LOGGERS, _levels, strict=True):
-                logger.removeHandler(printer)
-                if not _printers:
-                    logger.setLevel(level)

@@ -5,7 +5,6 @@ boundary its answer is off by the square root of its duality gap. SCS (O'Donoghu
 Boyd, 2016) is a splitting solver. It may not converge, but it has no such error when it does.
 """
 
-import logging
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,8 +15,7 @@ import numpy as np
 
 from ..arrays import Vector, norm
 from ..errors import EmptySetError, SubproblemError
-
-log = logging.getLogger("vinumerics")
+from ..log import log
 
 #: The tolerance that is asked for first, which is about the best that the solvers reach.
 TIGHT = 1e-12

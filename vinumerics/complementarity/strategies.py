@@ -35,6 +35,7 @@ from scipy import sparse
 from ..arrays import Vector
 from ..constraints import LinearConstraints
 from ..linalg.shifted import PIVOTED_SIZE
+from ..log import log
 from ..pulse import inner_steps
 from ..scaling.ruiz import row_weights
 from .affine import USABLE, AffineProblem, Solution
@@ -45,8 +46,6 @@ from .lemke import follow_lemke_paths
 from .polish import equations_guess, polish
 from .small_step import SmallStep
 from .symmetric import piqp_guess, piqp_steps
-
-log = logging.getLogger("vinumerics")
 
 
 @dataclass
@@ -122,9 +121,8 @@ def warm_start(p: Subproblem) -> Outcome:
     """Correct the active set of a nearby point."""
     if p.start is None:
         return SKIPPED
-    return polish(
-        p.lcp, p.lcp.guess(p.scaled.scaling.apply(np.append(p.start.x, p.start.multipliers)))
-    )
+    w = p.scaled.scaling.apply(np.append(p.start.x, p.start.multipliers))
+    return polish(p.lcp, p.lcp.guess(w))
 
 
 def origin(p: Subproblem) -> Outcome:

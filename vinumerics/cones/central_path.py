@@ -13,7 +13,6 @@ two phases, which follow the same central path.
 If they end short of rounding, both are repeated from a larger start.
 """
 
-import logging
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -23,13 +22,12 @@ from scipy import sparse
 
 from .. import memory
 from ..arrays import Vector, norm, real_array
+from ..log import log
 from ..pulse import inner_steps
 from ..scaling.diagonal import Scaling
 from ..scaling.row_sums import by_row_sums
 from .blocks import Blocks
 from .system import ConeSystem, Curvature
-
-log = logging.getLogger("vinumerics")
 
 # A phase ends after this many steps. Most take fewer than 20.
 _MOST_STEPS = 100

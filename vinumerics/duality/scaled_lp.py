@@ -5,7 +5,6 @@ balanced. Each pass then solves for a correction to the primal and dual solution
 remaining errors magnified to 1 in each independent block.
 """
 
-import logging
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,8 @@ from ..arrays import FEW_ROUNDINGS, Vector, or_one
 from ..complementarity.box_lcp import box_residuals
 from ..constraints import LinearConstraints
 from ..errors import SubproblemError
+from ..log import log
 from ..scaling.balance import Balance
-
-log = logging.getLogger("vinumerics")
 
 # A pass clips costs and bounds at this multiple of the errors that it corrects, since HiGHS fails
 # on a wider range.

@@ -5,7 +5,6 @@ term, with Anderson's (1965) acceleration. It runs in rounds. Between rounds, th
 the copies together is adjusted to balance the primal and dual residuals (He, Yang and Wang, 2000).
 """
 
-import logging
 import math
 from collections.abc import Sequence
 
@@ -14,9 +13,8 @@ import numpy as np
 from ..arrays import FEW_ROUNDINGS, Matrix, Prox, Vector, norm
 from ..errors import SubproblemError
 from ..linalg.mixing import Mixer
+from ..log import log
 from ..pulse import pulse
-
-log = logging.getLogger("vinumerics")
 
 # The aim is rounding, but this relative error is accepted, since a term's prox by cvxpy is no more
 # accurate.

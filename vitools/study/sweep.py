@@ -63,6 +63,8 @@ def compare(
     for name, mapping in {"problems": problems, "methods": methods}.items():
         if not isinstance(mapping, Mapping):
             raise TypeError(f"{name} must be a dict from labels to {name}")
+    if isinstance(tol, str):
+        raise TypeError("tol must be a number, since a study holds every run to one residual")
     chosen = range(seeds) if isinstance(seeds, Integral | int) else [index(seed) for seed in seeds]
     settings = {
         "tol": as_number(tol, "tol", minimum=0),

@@ -42,6 +42,10 @@ class Network:
         name: What error messages call the network.
     """
 
+    # A network that was pickled without these attributes gets their defaults from here.
+    link_type: Any = None
+    distance_weight = toll_weight = 0.0
+
     def __init__(
         self,
         tail: ArrayLike,

@@ -311,6 +311,7 @@ class TestTheSchedule:
 
 class TestTheLog:
     def test_verbose_prints_the_records_that_logging_gets(self, capsys, caplog):
+        caplog.set_level(logging.INFO)
         result = solve(*catalogue.river_basin(), verbose=True)
         printed = capsys.readouterr().out.splitlines()
         assert printed == caplog.messages and "Automatic" in printed[0]
@@ -322,7 +323,13 @@ class TestTheLog:
         capsys.readouterr(), caplog.clear()
         solve(*catalogue.river_basin())
         assert capsys.readouterr() == ("", "") and not caplog.messages
-        assert not logging.getLogger("vilib").handlers
+
+    def test_it_reaches_neither_a_programs_handlers_nor_a_solve_inside_F(self, capsys, caplog):
+        def F(x):
+            return x - solve(Problem(lambda y: y - 2), [1.0], methods.GoldenRatio()).x
+
+        assert solve(Problem(F), [1.0], verbose=True).converged
+        assert "GoldenRatio" not in capsys.readouterr().out and not caplog.messages
 
     def test_another_thread_is_not_printed(self, capsys):
         with ThreadPoolExecutor(1) as pool:

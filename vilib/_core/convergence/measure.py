@@ -4,7 +4,6 @@ Zero has no size, so the relative residual cannot be small at and near zero, nor
 rounding. The adjustments for these cases have names, which a result's message repeats.
 """
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -15,9 +14,9 @@ from scipy.sparse.linalg import LinearOperator
 from vinumerics.arrays import Vector, norm
 
 from ..monitor import Candidate, Monitor
-from ..precision import MARGIN, is_constant, only_rounding, rounding_in
+from ..precision import is_constant, only_rounding
 from ..problem import Problem
-from .relative import PROBE, Errors, Gauge
+from .relative import Errors, Gauge
 from .tolerances import (
     AS_GOOD_AS_ZERO,
     MAX_DECAY_RATIO,
@@ -92,7 +91,7 @@ class Measure:
             yield found(errors, precision=PROJECTION_ROUNDING)
         if self._matrix is None and not self._monitor.is_noisy(point):
             if tolerances.final and errors.relative <= tolerances.relative:
-                yield found(errors, LOW_PRECISION, precision=self._precision(point, errors))
+                yield found(errors, LOW_PRECISION, precision=gauge.precision(x, errors))
             if tolerances.rounding_is_zero and (zeros := self._rounding(point, errors)).any():
                 yield found(gauge.by_probing(x, u, counted=u * ~zeros), ROUNDING_IS_ZERO)
         least = AS_GOOD_AS_ZERO * max(self.start_size, 1.0)
@@ -132,13 +131,6 @@ class Measure:
             origin = self.gauge.projection_near(x)(np.zeros(x.size))
             return (origin == 0) & (self._F(origin) == 0)
         return False
-
-    def _precision(self, point: Candidate, errors: Errors) -> float:
-        """The backward error that the rounding in F near this point can explain."""
-        x = point.x
-        end = self.gauge.projection_near(x)(x + PROBE * np.abs(x) * self.gauge.directions[0])
-        precision = MARGIN * float((rounding_in(self._F, x, end)[0] / errors.terms).max())
-        return precision if math.isfinite(precision) else 0.0
 
     def _rounding(self, point: Candidate, errors: Errors) -> Vector:
         """Which of the entries of F that fail the test are no more than its own rounding."""

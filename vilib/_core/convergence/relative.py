@@ -17,6 +17,7 @@ from vinumerics.complementarity.box_lcp import box_residuals
 from vinumerics.constraints import LinearConstraints
 
 from ...functions import L1, ConvexFunction, MaxAffine
+from ..precision import MARGIN, rounding_in
 from ..problem import Problem
 from ..prox import exact_prox, is_separable, keeps_its_kind, prox_in_units
 from .tolerances import CANCELLATION, NEGLIGIBLE, ROUNDING, STRICT
@@ -48,11 +49,6 @@ class Errors(NamedTuple):
     @property
     def relative(self) -> float:
         return min(1.0, self.backward / self.surviving)
-
-
-def backward_error(problem: Problem, F: VectorMap, x: Vector, u: Vector) -> float:
-    """Of a point x of C at which F is u. It costs three calls of F."""
-    return Gauge(problem, F, x).by_probing(x, u).backward
 
 
 class Gauge:
@@ -106,6 +102,12 @@ class Gauge:
         each = np.maximum(left / (terms + TINY**3), worst_row)
         surviving = _surviving(np.abs(J @ x) + np.abs(u), terms, NEGLIGIBLE)
         return Errors(each, lengths + TINY, terms, surviving, np.copysign(left, stationarity))
+
+    def precision(self, x: Vector, errors: Errors) -> float:
+        """The backward error that the rounding in F near x can explain."""
+        end = self.projection_near(x)(x + PROBE * np.abs(x) * self.directions[0])
+        precision = MARGIN * float((rounding_in(self._F, x, end)[0] / errors.terms).max())
+        return precision if precision < np.inf else 0.0
 
     def projection_near(self, x: Vector) -> VectorMap:
         """A projection on C that suits points of x's size. It is built only if it is used."""

@@ -198,22 +198,29 @@ class Differences:
         end = x + self._inward(x, reach)
         project = prox_in_units(self._oracle.problem.C, None, sizes) if self._dense else None
         end = end.clip(self._C.lower, self._C.upper) if project is None else project(end, 1.0)
-        try:
-            noise, values = rounding_in(self._oracle.F, x, end)
-        except NonFiniteError:
-            return EPS
-        terms = np.abs(u) + np.ptp(values, axis=0) / _SEGMENT
-        level = float(np.median(noise[terms > 0] / terms[terms > 0])) if terms.any() else 0.0
-        # Noise that is not small is the shape of F, such as a wave.
-        return level if _SMOOTH < level < _SMALL else EPS
+        return _relative_noise(self._oracle, x, u, end)
+
+
+def _relative_noise(oracle: Oracle, x: Vector, u: Vector, end: Vector) -> float:
+    """Along a segment from x whose length is `_SEGMENT` of the sizes. At least `EPS`."""
+    try:
+        noise, values = rounding_in(oracle.F, x, end)
+    except NonFiniteError:
+        return EPS
+    terms = np.abs(u) + np.ptp(values, axis=0) / _SEGMENT
+    level = float(np.median(noise[terms > 0] / terms[terms > 0])) if terms.any() else 0.0
+    # Noise that is not small is the shape of F, such as a wave.
+    return level if _SMOOTH < level < _SMALL else EPS
 
 
 def differences_in_cones(oracle: Oracle, C: Cones, x: Vector, u: Vector) -> Vector:
     """On `Cones`, where a step along a cone's axis makes room for steps across it."""
     _require_dense(x.size)
     blocks, J = Blocks(C.sizes), np.zeros((x.size, x.size))
-    heights = x[blocks.heads]
-    lengths = math.sqrt(EPS) * np.maximum(heights, _SMALL * heights.max() or 1.0)
+    heights, end = x[blocks.heads], (1 + _SEGMENT) * x
+    sizes = np.maximum(heights, _SMALL * heights.max() or 1.0)
+    end[blocks.heads] += _SEGMENT * sizes
+    lengths = math.sqrt(_relative_noise(oracle, x, u, end)) * sizes
     for head, size, length, friction in zip(
         blocks.heads, C.sizes, lengths, C.friction, strict=True
     ):

@@ -33,15 +33,16 @@ def has_jacobian(problem: Problem) -> bool:
 
 
 def has_cheap_jacobian(problem: Problem) -> bool:
-    """Whether it is known, or takes only a few calls of F. On `Cones` a pattern is not used."""
-    has_pattern = problem.jacobian_sparsity is not None and not isinstance(problem.C, Cones)
-    return has_pattern or has_jacobian(problem)
+    """Whether it is known, or takes only a few calls of F."""
+    return problem.jacobian_sparsity is not None or has_jacobian(problem)
 
 
 def why_no_jacobian(problem: Problem, n: int) -> str | None:
     """Why the default method does without a Jacobian altogether. None if it can have one."""
     if problem.F.set_valued:
         return "F is set-valued"
+    if isinstance(problem.C, Cones) and not has_jacobian(problem):
+        return "no Jacobian is given, and on Cones the default takes no differences"
     if n > _MOST_DIFFERENCES and not has_cheap_jacobian(problem):
         return f"no Jacobian is given, and differences stop at {_MOST_DIFFERENCES:,} variables"
     return None

@@ -17,7 +17,7 @@ import numpy as np
 from vinumerics.arrays import Vector, norm
 from vinumerics.pulse import inner_steps
 
-from ..._core.convergence.relative import backward_error
+from ..._core.convergence.relative import PROBE, Gauge
 from ..._core.log import log
 from ..._core.oracle import DIVERGENCE, HintedStep, Oracle, Steps
 from ..._core.start import projection_in
@@ -65,6 +65,8 @@ class Point:
     oracle: Oracle
     units: Units
     x: Vector
+    #: Whether rounding may be all that keeps it from a solution. It is set with the residuals.
+    is_close: bool = False
 
     @cached_property
     def residuals(self) -> Vector:
@@ -84,7 +86,11 @@ class Point:
         x, residuals = projection_in(oracle, units)(self.x), np.full(2, np.inf)
         if math.isfinite(norm(u := F(x))):
             with suppress(SubproblemError):
-                residuals[1] = backward_error(oracle.problem, F, x, u)
+                gauge = Gauge(oracle.problem, F, x)
+                residuals[1] = error = (errors := gauge.by_probing(x, u)).backward
+                # An F in single precision is at its rounding long before `_CLOSE`.
+                coarse = _CLOSE < error <= PROBE and error <= gauge.precision(x, errors)
+                self.is_close = error <= _CLOSE or coarse
                 # If C has uneven units, a projection in the given ones cannot be trusted.
                 if units is None:
                     residuals[0] = norm(x - oracle.prox(x - u, 1.0))
@@ -117,10 +123,8 @@ class Run:
         self.turns: list[Turn] = []
         #: The least residuals with which an earlier round ended.
         self.record = np.full(2, np.inf)
-
-    @property
-    def is_close(self) -> bool:
-        return bool(self.record[1] <= _CLOSE)
+        #: Whether an earlier round ended close to a solution.
+        self.is_close = False
 
     def beats_record(self, share: float) -> bool:
         """Whether a residual of the point that is kept is below this share of its record."""
@@ -145,6 +149,7 @@ def take_turns(strategies: Sequence[Strategy], run: Run) -> Steps:
         progress = run.beats_record(0.5 if run.is_close else _PROGRESS)
         run.idle_rounds = 0 if progress else run.idle_rounds + 1
         run.record = np.minimum(run.record, run.kept.residuals)
+        run.is_close |= run.kept.is_close
         text = "  round %d ends: least residual %.1e, least backward error %.1e; idle rounds %d"
         log.info(text, run.round, *run.record, run.idle_rounds)
         # Points where F is not finite may bar the way of every strategy that follows F.
@@ -224,7 +229,7 @@ def _why_undone(turn: Turn, run: Run, end: Point) -> str | None:
         if not (ratios < 0.5).any():
             return "it halved neither residual"
         # Far out, the terms of F are large, and so the backward error is small for no good reason.
-        if ratios.prod() > 1 and end.residuals[1] > _CLOSE:
+        if ratios.prod() > 1 and not end.is_close:
             return "one residual rose by more than the other fell"
     # A run that has stopped improving has nothing to lose by a restart, even to a worse point. One
     # that is only slow would lose its work. Other turns are kept even if they end worse, because

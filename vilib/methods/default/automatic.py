@@ -35,9 +35,10 @@ class Automatic(BuiltIn):
     """`Newton`, `Anderson` and plain extragradient steps, which take turns until one succeeds.
 
     `Newton` goes first where a Jacobian is known, g = 0 and C is a polyhedron or `Cones`. With no
-    Jacobian it goes second and uses differences, up to 1,000 variables. It also goes second if a
-    sparse Jacobian fills in when factorised, and is left out if the factors would not fit in
-    memory. `Result.method` names the methods that ran, and ``verbose=True`` prints each turn.
+    Jacobian it goes second and uses differences, on a polyhedron with up to 1,000 variables. It
+    also goes second if a sparse Jacobian fills in when factorised, and is left out if the factors
+    would not fit in memory. `Result.method` names the methods that ran, and ``verbose=True`` prints
+    each turn.
     """
 
     is_default = True

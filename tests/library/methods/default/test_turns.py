@@ -224,3 +224,24 @@ def test_a_strategy_that_leaves_the_domain_of_F_only_loses_its_turn(monkeypatch)
 def test_a_stall_is_put_down_to_what_the_run_saw(F, options, words):
     result = solve(Problem(F, sets.Box(0, 2)), [1.0], **options)
     assert result.status == "stalled" and words in result.message
+
+
+def single_precision_on_cones(seed):
+    rng = np.random.default_rng(seed)
+    A, q = rng.normal(size=(12, 12)), rng.normal(size=12).astype(np.float32)
+    M = (A @ A.T / 12 + 0.1 * np.eye(12)).astype(np.float32)
+    return Problem(lambda x: M @ x.astype(np.float32) + q, sets.Cones([3] * 4, friction=0.5))
+
+
+def test_differences_on_cones_follow_the_precision_of_F():
+    result = solve(single_precision_on_cones(0), np.ones(12), methods.Newton(), tol=1e-5)
+    assert result.converged and result.iterations <= 4
+
+
+def test_a_run_at_the_rounding_of_a_coarse_F_is_not_restarted(capsys):
+    def F(x):
+        return (np.round(x * 1e5) + 0.3) / 1e5 - np.array([1.0, 2.0])
+
+    result, lines = logged(capsys, Problem(F), [5.0, 5.0])
+    assert result.status == "stalled" and "x is close to one" in result.message
+    assert not any("extragradient: starts" in line for line in lines)
