@@ -19,7 +19,7 @@ from ..._core.log import log
 from ..._core.oracle import Oracle
 from ..._core.prox import is_separable, keeps_its_kind
 from ...errors import NonFiniteError
-from ._jacobian import Jacobian, why_no_jacobian
+from ._jacobian import Jacobian, has_jacobian, why_no_jacobian
 
 # First-order steps are scaled if units differ by more than 2 to this power. That is less than for
 # Newton's steps, since their number grows with the square of the ratio.
@@ -61,7 +61,8 @@ class Units:
         """From C and the Jacobian J at x, where F is u. The options are those of the fit."""
         if self.C is None or (units := uneven_units(self.C, x, J, u, **options)) is None:
             return None
-        cleaned = _without_rounded_zeros(J, x, u)
+        # Differences drop their own rounding, so their smallest entries are real.
+        cleaned = _without_rounded_zeros(J, x, u) if has_jacobian(self._oracle.problem) else J
         return units if cleaned is J else uneven_units(self.C, x, cleaned, u, **options)
 
     def for_first_order(self, x: Vector, u: Vector, *, probe: bool) -> Scaling | None:
