@@ -80,8 +80,8 @@ class ShiftedMatrix:
         entries = self.cost(Cost(2e7, np.inf)).entries
         work = f"factorising a matrix in {self.size:,} unknowns"
         # The bytes are for two factors with their indices, and the room that SuperLU takes as it
-        # grows them. qdldl has one factor, and a copy while its pivots are read.
-        memory.require(60 * entries / (2 if self.symmetric else 1), work)
+        # grows them. qdldl has one factor.
+        memory.require(60 * entries / (3 if self.symmetric else 1), work)
         if not sparse.issparse(self.M):
             return self._with_exchanges
         return self._sparse() if self._signs is None else self._symmetric(self._signs)
@@ -98,16 +98,15 @@ class ShiftedMatrix:
         def factorize_part(shift: Vector, free: Vector) -> VectorMap | None:
             upper.data = values * (free[rows] & free[columns])
             upper.data[diagonal] += np.where(free, signs * shift, 1.0)
-            if factors:
-                # At a zero pivot `update` stops without raising, and leaves old factors after it.
-                factors[0].update(upper, upper=True)
-                if not factors[0].factors()[1].all():
-                    return None
-            else:
-                try:
+            # Only the first factorisation raises at a zero pivot. `update` leaves wrong factors,
+            # and to look for that would copy them. Every answer is checked, so they only cost time.
+            try:
+                if factors:
+                    factors[0].update(upper, upper=True)
+                else:
                     factors.append(qdldl.Solver(upper, upper=True))
-                except RuntimeError:
-                    return None
+            except RuntimeError:
+                return None
             weights = signs * free
             return lambda b: factors[0].solve(b * weights)
 

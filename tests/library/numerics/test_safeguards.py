@@ -13,7 +13,6 @@ from vinumerics.complementarity.affine import USABLE, AffineProblem
 from vinumerics.complementarity.box_lcp import Guess
 from vinumerics.complementarity.polish import polish
 from vinumerics.constraints import LinearConstraints
-from vinumerics.linalg.shifted import ShiftedMatrix
 from vinumerics.pulse import inner_steps
 from vinumerics.scaling.ruiz import equilibrate
 
@@ -40,15 +39,6 @@ def alone(strategy, problem):
     with np.errstate(all="ignore"):
         found = strategies.first_solution(scaled(problem), problem.q, None, [strategy])
     return found is not None and found.exact, inner_steps() - before
-
-
-def test_a_zero_pivot_is_found_in_any_factorisation():
-    # The entries are so large that the shift is lost in their rounding.
-    M, free = sparse.csr_array(np.full((2, 2), 2.0**30)), np.ones(2, bool)
-    matrix = ShiftedMatrix(M, signs=np.ones(2))
-    for _ in range(2):
-        assert matrix.solver(0.0, free) is None
-        assert_allclose(matrix.solver(2.0**30, free)(np.full(2, 3 * 2.0**30)), 1)
 
 
 # Problems with no solution.

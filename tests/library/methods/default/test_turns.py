@@ -245,3 +245,12 @@ def test_a_run_at_the_rounding_of_a_coarse_F_is_not_restarted(capsys):
     result, lines = logged(capsys, Problem(F), [5.0, 5.0])
     assert result.status == "stalled" and "x is close to one" in result.message
     assert not any("extragradient: starts" in line for line in lines)
+
+
+def test_differences_keep_the_slopes_beside_a_tiny_share():
+    rng = np.random.default_rng([2, 543])
+    n = rng.integers(2, 7)
+    (A, B), noise = rng.normal(size=(2, n, n)), 10 ** rng.uniform(-1.3, 0)
+    M = np.block([[0 * A, A], [B.T, 0 * B]])
+    logit = Problem(lambda x: M @ x + noise * np.log(x), sets.Simplices([n, n]))
+    assert solve(logit, np.ones(2 * n) / n, methods.Newton()).converged
