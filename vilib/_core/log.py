@@ -12,6 +12,8 @@ log = Log(logging.getLogger("vilib"))
 
 
 def log_start(problem: Problem, n: int, method: str, tol: float | str) -> None:
+    if not log.isEnabledFor(logging.INFO):
+        return
     F = "affine" if problem.F.as_affine() is not None else "a function"
     F = "set-valued" if problem.F.set_valued else F
     F += " with a Jacobian" * (problem.jacobian is not None)

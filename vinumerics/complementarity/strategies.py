@@ -218,6 +218,7 @@ MONOTONE = tuple(s for s in STRATEGIES if s not in (infeasibility, lemke))
 
 def solutions(p: Subproblem, order: Sequence[Strategy], level: int) -> Iterator[Solution]:
     """One solution after another, for as long as the caller asks. The log is at this `level`."""
+    logged = log.isEnabledFor(level)
     for strategy in order:
         # Once the problem is settled, only a different problem can give a different point.
         if (p.solved or p.infeasible) and strategy is not shifted_jacobian:
@@ -226,7 +227,7 @@ def solutions(p: Subproblem, order: Sequence[Strategy], level: int) -> Iterator[
         try:
             found, ending = _run(strategy, p)
         finally:
-            if ending:
+            if logged and ending:
                 cost = inner_steps() - before
                 log.log(level, "    %s: %s (inner steps: %d)", strategy.__name__, ending, cost)
         if found is not None:

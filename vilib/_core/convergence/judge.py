@@ -1,5 +1,6 @@
 """The stopping test as a whole: measure each candidate, accept it or not, and ask for vetoes."""
 
+import logging
 import math
 from typing import NamedTuple
 
@@ -69,7 +70,8 @@ class Judge:
         if not verdict.accepted and verdict.evidence.relative > PROMISED:
             verdict = self.among_candidates(verdict, tolerances) or verdict
         self._tested = point.x
-        _log(verdict, tolerances, self._monitor.iterations)
+        if log.isEnabledFor(logging.INFO):
+            _log(verdict, tolerances, self._monitor.iterations)
         return verdict
 
     def among_candidates(self, failed: Verdict, tolerances: Tolerances) -> Verdict | None:

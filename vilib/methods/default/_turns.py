@@ -19,7 +19,7 @@ from vinumerics.pulse import inner_steps
 
 from ..._core.convergence.relative import PROBE, Gauge
 from ..._core.log import log
-from ..._core.oracle import DIVERGENCE, HintedStep, Oracle, Steps
+from ..._core.oracle import DIVERGENCE, NO_HINT, Hint, HintedStep, Oracle, Steps
 from ..._core.start import projection_in
 from ...errors import NonFiniteError, SubproblemError, TooLargeError
 from ._units import Units
@@ -195,7 +195,7 @@ def _steps(turn: Turn, run: Run, x: Vector) -> Steps:
     """Pass on a strategy's steps, note in `turn` how it went, and return the last iterate."""
     strategy, x0 = turn.strategy, run.start.x
     names = (past.strategy.method or past.strategy.name for past in run.turns if past.ran)
-    steps, method = strategy.steps(run, x), " + ".join(dict.fromkeys(names))
+    steps, named = strategy.steps(run, x), Hint(method=" + ".join(dict.fromkeys(names)))
     # A step at which the loop would end the run as diverged is held back, for the sake of the other
     # strategies. Only the second runaway of one that does not wander is believed.
     repeats = any(past.strategy is strategy and past.reason is _RAN_AWAY for past in run.turns)
@@ -217,7 +217,8 @@ def _steps(turn: Turn, run: Run, x: Vector) -> Steps:
                 return x
             log.info("    %s for the second time, which ends the run", _RAN_AWAY)
         x, turn.steps = step.x, turn.steps + 1
-        yield HintedStep(x, step.hint._replace(method=method), **step.values)
+        hint = named if step.hint is NO_HINT else step.hint._replace(method=named.method)
+        yield HintedStep(x, hint, **step.values)
 
 
 def _why_undone(turn: Turn, run: Run, end: Point) -> str | None:

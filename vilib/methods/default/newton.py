@@ -17,7 +17,7 @@ from vinumerics.complementarity.affine import Solution
 from vinumerics.complementarity.linearised import Tangent, fills_in, row_weights
 from vinumerics.scaling.diagonal import Scaling
 
-from ..._core.oracle import Hint, HintedStep, Oracle, Steps
+from ..._core.oracle import NO_HINT, Hint, HintedStep, Oracle, Steps
 from ..._core.problem import Problem
 from ..._core.start import finite_start, projection_in
 from ...errors import NonFiniteError
@@ -147,7 +147,7 @@ def newton_steps(
         after, before = merit(point), merit(recent[-1])
         # The stopping test may use the Jacobian once a step has shown it to be about right.
         proven = proven or after < before / 2
-        hint = Hint(multipliers, J) if proven and distance <= _SHORT else Hint()
+        hint = Hint(multipliers, J) if proven and distance <= _SHORT else NO_HINT
         yield HintedStep(point.x, hint, step=length)
 
         if after < merit(best) / 2:
