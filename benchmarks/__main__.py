@@ -21,11 +21,13 @@ from .measure import Figure
 _FOLDERS = {"maros-meszaros": "maros-meszaros", "lcp": "lcp", "traffic": "tntp"}
 
 
-def machine() -> dict[str, object]:
+def machine(suite: str) -> dict[str, object]:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    packages = ("numpy", "scipy", "daqp", "piqp", "cvxpy", "compecon", "aequilibrae")
+    packages = ["numpy", "scipy", "daqp", "piqp", "cvxpy", "compecon"]
+    if suite == "traffic":
+        packages.append("aequilibrae")
     return {
         "processor": names[0] if names else platform.processor(),
         "cores": os.cpu_count(),
@@ -82,7 +84,7 @@ def main() -> None:
         if arguments.record:
             command = f"python -m benchmarks --only {name} --record"
             command += f" --{_FOLDERS[name]} FOLDER" if folders else ""
-            record = {"command": command, "machine": machine(), "figures": rows}
+            record = {"command": command, "machine": machine(name), "figures": rows}
             text = json.dumps(record, indent=1, ensure_ascii=False) + "\n"
             datasets.path(f"benchmarks/{name}.json").write_text(text, encoding="utf-8")
 
