@@ -87,7 +87,7 @@ def swallowing(u):
 )
 def test_a_method_that_is_not_linear_is_refused(method):
     with pytest.raises(
-        errors.NotLinearError, match=r"proofs\.Model.*checks\.search|no length|be random"
+        errors.NotLinearError, match=r"proofs\.Model.*proofs\.search|no length|be random"
     ):
         proofs.check(method, fejer, MONOTONE)
 
