@@ -63,7 +63,8 @@ def test_cvxpy_projects_a_far_point_in_the_form_that_suits_it(caplog):
     caplog.set_level(logging.DEBUG, "vinumerics")
     prox = modelled.ConicProx(2, lambda y: [cp.norm(y) <= 1])
     assert_allclose(prox(np.array([3e12, 4e12])), [0.6, 0.8], rtol=1e-8)
-    assert len(caplog.records) == 1
+    # An old SCS is inaccurate here, and the next solver then finishes the same form.
+    assert len(caplog.records) in (1, 2)
 
 
 def test_clarabel_takes_over_where_scs_does_not_converge(monkeypatch, caplog):
