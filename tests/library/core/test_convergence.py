@@ -343,5 +343,8 @@ class TestTheLog:
 
 
 def test_a_natural_residual_of_zero_does_not_bring_on_a_test_at_every_step(capsys):
-    solve(Problem(lambda x: x / (1 + x) - 1, ORTHANT), [1.0], verbose=True)
+    def crawl(oracle, x):
+        return (Step(x + k) for k in range(1, 999))
+
+    solve(Problem(lambda x: np.full(1, -1e-250)), [1.0], crawl, max_iter=200, verbose=True)
     assert 0 < capsys.readouterr().out.count("stopping test at") < 40
