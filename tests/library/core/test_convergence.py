@@ -236,6 +236,11 @@ class TestCandidates:
         result = after(lambda x: x**3, [1.0], *([1e-3 / k] for k in range(1, 500)))
         assert result.converged and result.x == [0] and 100 < result.iterations < 200
 
+    def test_a_run_falls_due_even_if_it_crept_under_the_natural_tolerance(self):
+        points = ([1e-4 * (1 - k / 2000)] for k in range(500))
+        result = after(lambda x: 1e4 * x**3, [1.0], [1.1e-4], *points)
+        assert result.converged and result.iterations < 200
+
     def test_a_start_within_the_natural_tolerance_of_zero_is_tried_at_zero(self):
         result = solve(Problem(lambda x: x), [1e-9], methods.GoldenRatio())
         assert result.converged and result.iterations == 0 and result.x == [0]

@@ -34,8 +34,8 @@ class Progress:
         residual, k = self._monitor.latest.residual, self._monitor.iterations
         if residual < self._to_beat:
             self._to_beat, self._halved_at = residual / 2, k
-            if residual <= NATURAL:
-                self._small_since = min(self._small_since, k)
+        if residual <= NATURAL:
+            self._small_since = min(self._small_since, k)
 
     def tolerances(self) -> Tolerances:
         monitor, tolerances = self._monitor, self._tolerances
