@@ -14,11 +14,29 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 
 from vilib import datasets
 
-from . import cones, networks, pepit, solvers, structured, units
+from . import (
+    balls,
+    budgets,
+    cones,
+    friction,
+    networks,
+    pepit,
+    products,
+    solvers,
+    structured,
+    turns,
+    units,
+    with_g,
+)
 from .measure import Figure
 
 # The suites that read public files, and the option that names the folder.
-_FOLDERS = {"maros-meszaros": "maros-meszaros", "lcp": "lcp", "traffic": "tntp"}
+_FOLDERS = {
+    "maros-meszaros": "maros-meszaros",
+    "lcp": "lcp",
+    "friction": "friction",
+    "traffic": "tntp",
+}
 
 
 def machine(suite: str) -> dict[str, object]:
@@ -49,10 +67,17 @@ def main() -> None:
         "growth": structured.growth,
         "games": structured.games,
         "cones": cones.against_clarabel,
+        "balls": balls.against_specialists,
+        "products": products.against_simplices,
+        "l1": with_g.with_an_l1_term,
+        "grids": budgets.obstacles,
+        "mcp": budgets.classical_models,
+        "turns": turns.against_single_strategies,
         "pepit": pepit.against_pepit,
         "units": units.in_any_units,
         "maros-meszaros": structured.against_piqp,
         "lcp": structured.siconos,
+        "friction": friction.coulomb,
         "traffic": networks.public_networks,
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

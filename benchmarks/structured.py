@@ -49,7 +49,7 @@ def against_piqp(folder: Path) -> Iterator[Figure]:
             times[form].append(taken)
             if success:
                 yield Figure(name, f"seconds: {form}", taken)
-    targets = {"On a Polyhedron": (0, 2), "Skew twins": (2, 8), "On a Box": (1, None)}
+    targets = {"On a Polyhedron": (0, 1.5), "Skew twins": (0, 3), "On a Box": (1, None)}
     yield Figure("piqp", f"solved of {len(optima)}", solved["piqp"])
     for form, (misses, most) in targets.items():
         ratios = np.add(times[form], _SHIFT) / np.add(times["piqp"], _SHIFT)

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .measure import Figure, certified, time_ratio
 from .problems import string_on_a_floor
 
 SETS = ("free", "box", "polyhedron", "simplices")
+CURVED = ("ball", "cone", "ball in an orthant")
 STARTS = ("zeros", "ones", "in scale", "warm")
 
 
@@ -45,11 +47,58 @@ def planted(seed: int, *, with_g: bool = False, most: int = 12) -> Planted:
     force = 10 ** rng.uniform(-12, 12) * np.exp(np.log(units).mean())
     y, normal, C = _solution_and_set(rng, n, kind, units)
     slope, g = _function(rng, y, units, force) if with_g else (0.0, None)
+    label = f"{kind}, spread {spread}"
+    design = _Design(y, normal + slope, units, force, C, g, label)
+    return _with_operator(rng, design, form, start, own_rows=kind in ("free", "box") and g is None)
+
+
+def planted_blocks(seed: int, *, linking: bool = True) -> Planted:
+    """The same on a product of up to four sets, each in a unit of its own, and with any g.
+
+    Unless `linking`, g is no `Quadratic` or `MaxAffine`, whose prox on a product is slow.
+    """
+    rng = np.random.default_rng(seed)
+    form, start = rng.choice(("values", "jacobian", "matrix")), rng.choice(STARTS)
+    spread = rng.choice((0, 3, 9))
+    kinds = [rng.choice(CURVED), *rng.choice(SETS + CURVED, rng.integers(4))]
+    rng.shuffle(kinds)
+    sizes, middle = rng.integers(2, 5, len(kinds)), rng.uniform(-1, 1) * (9 - spread)
+    scales = 10 ** (middle + spread * rng.uniform(-1, 1, len(kinds)))
+    parts = [
+        (_curved if kind in CURVED else _solution_and_set)(rng, n, kind, np.full(n, unit))
+        for kind, n, unit in zip(kinds, sizes, scales, strict=True)
+    ]
+    ys, normals, members = zip(*parts, strict=True)
+    y, units = np.concatenate(ys), scales.repeat(sizes)
+    C = sets.Product(*members, sizes=sizes.tolist()) if len(members) > 1 else members[0]
+    force = 10 ** rng.uniform(-12, 12) * np.exp(np.log(units).mean())
+    makers = _no_function, _function if linking else _norm, _norm
+    slope, g = makers[rng.integers(3)](rng, y, units, force)
+    label = f"{' × '.join(kinds)}, spread {spread}"
+    design = _Design(y, np.concatenate(normals) + slope, units, force, C, g, label)
+    return _with_operator(rng, design, form, start, own_rows=False)
+
+
+class _Design(NamedTuple):
+    """The solution y, what C and g balance there, and the units of x and of the products xᵢFᵢ."""
+
+    y: Any
+    balanced: Any
+    units: Any
+    force: float
+    C: sets.ConvexSet
+    g: functions.ConvexFunction | None
+    label: str
+
+
+def _with_operator(rng: Any, design: _Design, form: str, start: str, *, own_rows: bool) -> Planted:
+    y, balanced, units, force, C, g, label = design
+    n = y.size
     B, S = rng.normal(size=(2, n, n)) / np.sqrt(n)
     M, bend = B @ B.T + S - S.T + np.eye(n), 0.0 if form == "matrix" else rng.uniform(0, 2)
-    q = -normal - slope - M @ y - bend * np.arctan(y)
+    q = -balanced - M @ y - bend * np.arctan(y)
     rows = force / units
-    if kind in ("free", "box") and g is None and rng.random() < 0.5:
+    if own_rows and rng.random() < 0.5:
         # On a box each equation may have a unit of its own.
         rows = force * units ** rng.integers(2)
 
@@ -67,8 +116,43 @@ def planted(seed: int, *, with_g: bool = False, most: int = 12) -> Planted:
         "in scale": units * rng.uniform(0, 2, n),
         "warm": units * y * (1 + 10 ** rng.uniform(-6, -2) * rng.normal(size=n)),
     }
-    label = f"n = {n}, {kind}, {form}, from {start}, spread {spread}, g = {type(g).__name__}"
+    label = f"n = {n}, {label}, {form}, from {start}, g = {type(g).__name__}"
     return Planted(problem, starts[start], units * y, units, label)
+
+
+def _curved(rng: Any, n: int, kind: str, units: Any) -> tuple[Any, Any, sets.ConvexSet]:
+    """Like `_solution_and_set`. y may be inside, or on the boundary, where it need not bind."""
+    unit, place = units[0], rng.choice(("inside", "boundary", "boundary", "apex"))
+    multiplier = rng.uniform(0.2, 2) * (place != "inside") * (rng.random() < 0.8)
+    y = rng.uniform(0.3, 2, n) * np.append(1, rng.random(n - 1) < 0.7)
+    if kind == "cone":
+        friction, axis = 10 ** rng.uniform(-1, 0.5), y[:-1] / np.linalg.norm(y[:-1])
+        radius = friction * (0.5 if place == "inside" else 1.0)
+        y = rng.uniform(0.3, 2) * np.append(1, radius * axis) * (place != "apex")
+        normal = np.append(-friction * (1 + (place == "apex")), axis)
+        return y, multiplier * normal, sets.Cones([n], friction)
+    center = rng.normal(size=n) * rng.integers(2)
+    distance = np.linalg.norm(y - center)
+    radius = distance * (10 ** rng.uniform(0.1, 3) if place == "inside" else 1.0)
+    ball, normal = sets.Ball(center * unit, radius * unit), multiplier * (y - center) / distance
+    if kind == "ball":
+        return y, normal, ball
+    orthant = sets.Box(0, np.inf)
+    return y, normal - rng.uniform(0, 2, n) * (y == 0), sets.Intersection(ball, orthant)
+
+
+def _no_function(rng: Any, y: Any, units: Any, force: float) -> tuple[Any, None]:
+    return 0.0, None
+
+
+def _norm(rng: Any, y: Any, units: Any, force: float) -> tuple[Any, functions.ConvexFunction]:
+    """Like `_function`, for the ℓ₁ norm about 0 or the Euclidean norm."""
+    if rng.random() < 0.5:
+        weight = rng.uniform(0.1, 1, y.size)
+        signs = np.where(y == 0, rng.uniform(-1, 1, y.size), np.sign(y))
+        return weight * signs, functions.L1(force * weight / units)
+    x, weight = units * y, rng.uniform(0.1, 1) / units.max()
+    return weight * units * x / (np.linalg.norm(x) or 1.0), functions.EuclideanNorm(force * weight)
 
 
 def _solution_and_set(rng: Any, n: int, kind: str, units: Any) -> tuple[Any, Any, sets.ConvexSet]:
@@ -116,15 +200,22 @@ def _function(rng: Any, y: Any, units: Any, force: float) -> tuple[Any, function
 
 
 def in_any_units() -> Iterator[Figure]:
-    for work, with_g, count in (("Odd units", False, 2000), ("Odd units, with g", True, 1000)):
-        cases = [planted(seed, with_g=with_g) for seed in range(100_000, 100_000 + count)]
+    families: tuple[tuple[str, Callable[[int], Planted], int], ...] = (
+        ("Odd units", planted, 2000),
+        ("Odd units, with g", partial(planted, with_g=True), 1000),
+        ("Products with balls and cones", partial(planted_blocks, linking=False), 500),
+    )
+    for work, family, count in families:
+        cases = [family(seed) for seed in range(100_000, 100_000 + count)]
         results = [vilib.solve(case.problem, case.x0) for case in cases]
         errors = [c.error(r.x) for c, r in zip(cases, results, strict=True) if r.converged]
         yield Figure(work, "problems", count)
         yield Figure(work, "converged", len(errors))
         yield Figure(work, "largest relative error of those", max(errors), at_most=1e-6)
+    # A direct solution may call F not at all, which counts as once.
     calls = [
-        vilib.solve(*entry).operator_calls / vilib.solve(*entry, tol=1e-8).operator_calls
+        (vilib.solve(*entry).operator_calls or 1)
+        / (vilib.solve(*entry, tol=1e-8).operator_calls or 1)
         for entry in vilib.catalogue.entries().values()
     ]
     yield Figure("The catalogue", "calls over those with tol=1e-8", np.exp(np.log(calls).mean()))

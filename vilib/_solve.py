@@ -55,7 +55,8 @@ def solve(
         time_limit: The most seconds to spend. It is checked after each step, and between the
             factorisations inside one.
         stop: A further stopping rule; see `vilib.stopping`.
-        callback: Called after each step with a `vilib.stopping.Iteration`.
+        callback: Called after each step with a `vilib.stopping.Iteration`. On a large problem, the
+            default's first step can include the cheap steps that it tries before a factorisation.
         trace: Whether to keep every iterate in `Result.trace`.
         progress: Whether to show a progress bar.
         residuals: Whether to measure the residual after every step, which can cost more than a

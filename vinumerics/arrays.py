@@ -7,6 +7,7 @@ errors name the argument.
 import math
 import sys
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,9 @@ FEW_ROUNDINGS = 1e-15
 #: Stands in for 0 where a positive number is required. It is lost in any sum with real data.
 TINY = 1e-300
 
+# A list that holds only these cannot hide a mask, and need not be searched entry by entry.
+_PLAIN_NUMBERS = frozenset({float, int, bool, *np.sctypeDict.values()})
+
 
 def norm(x: Vector) -> float:
     """The Euclidean norm, without the call overhead of numpy.linalg.norm."""
@@ -45,13 +49,13 @@ def as_prox(project: VectorMap) -> Prox:
 
 
 def real_array(value: Any, name: str) -> Vector:
-    """A dense float copy of `value`, of any shape."""
+    """A dense float copy of `value`, of any shape, with NaN for each masked entry."""
     if getattr(value, "ndim", 0) == 2:
         # A sparse matrix is expanded and then copied. A dense one needs room for masks as well.
         copies = 2 if sparse.issparse(value) else 1.2
         memory.require(copies * 8.0 * math.prod(value.shape), f"a dense copy of {name}")
     try:
-        array = np.asarray(value.toarray() if sparse.issparse(value) else value)
+        array = value.toarray() if sparse.issparse(value) else unmasked(value)
         if value is not None and array.dtype.kind in "biufO":
             return np.array(array, dtype=float, order="C")
     except (TypeError, ValueError) as error:
@@ -60,11 +64,22 @@ def real_array(value: Any, name: str) -> Vector:
     raise TypeError(f"{name} must hold real numbers, but has {found}")
 
 
+def unmasked(value: Any) -> Vector:
+    """As `np.asarray`, but with NaN for a masked entry, where that gives the hidden number."""
+    if isinstance(value, list | tuple) and not _PLAIN_NUMBERS.issuperset(map(type, value)):
+        value = [unmasked(part) for part in value]
+    array = np.asanyarray(value)
+    if isinstance(array, np.ma.MaskedArray) and array.mask.any():
+        return np.where(array.mask, np.nan, array.data)
+    return np.asarray(array)
+
+
 def _checked(value: Any, name: str, *, infinite: bool = False) -> Vector:
     array = real_array(value, name)
     if not np.isfinite(array).all():
         if np.isnan(array).any():
-            raise ValueError(f"{name} contains NaN")
+            found = "a masked entry" if np.ma.is_masked(value) else "NaN"
+            raise ValueError(f"{name} contains {found}")
         if not infinite:
             raise ValueError(f"{name} contains an infinite value")
     return array
@@ -114,11 +129,44 @@ def stacked(parts: list[Any], axis: int = 0) -> Any:
     if not any(map(sparse.issparse, parts)):
         return np.concatenate(parts, axis)
     join = sparse.hstack if axis else sparse.vstack
-    return join([sparse.csr_array(part) for part in parts], format="csr")
+    return join(
+        [p if isinstance(p, sparse.csr_array) else sparse.csr_array(p) for p in parts], format="csr"
+    )
+
+
+def entries_of(M: Any) -> tuple[Vector, Vector, Vector]:
+    """The rows, columns and values of the entries that are stored, or nonzero, row by row."""
+    if isinstance(M, np.ndarray):
+        rows, columns = M.nonzero()
+        return rows, columns, M[rows, columns]
+    M = M.tocsr()
+    return np.arange(M.shape[0]).repeat(M.indptr[1:] - M.indptr[:-1]), M.indices, M.data
+
+
+def entrywise(f: VectorMap, M: Any) -> Any:
+    """f of each entry, where f(0) = 0.
+
+    SciPy would check the indices again, which takes longer than a product with a small matrix.
+    """
+    if isinstance(M, np.ndarray):
+        return f(M)
+    (M := M if isinstance(M, sparse.csr_array) else sparse.csr_array(M)).sum_duplicates()
+    result = copy(M)
+    result.data, result.indices, result.indptr = f(M.data), M.indices.copy(), M.indptr.copy()
+    return result
+
+
+def sum_of_rows(weights: Vector, M: Any) -> Vector:
+    """Mᵀ·weights, without the transposed matrix that SciPy would build."""
+    if isinstance(M, np.ndarray):
+        return weights @ M
+    rows, columns, values = entries_of(M)
+    return np.bincount(columns, weights[rows] * values, M.shape[1]).astype(float, copy=False)
 
 
 def row_norms(M: Any) -> Vector:
-    return np.sqrt((M * M).sum(axis=1))
+    squares = entrywise(np.square, M)
+    return np.sqrt(squares @ np.ones(M.shape[1]) if sparse.issparse(M) else squares.sum(axis=1))
 
 
 def as_square(value: Any, name: str) -> Matrix:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from .arrays import TINY, Matrix, Vector, as_dense_or_sparse, as_vector, stacked
+from .arrays import TINY, Matrix, Vector, as_dense_or_sparse, as_vector, entrywise, stacked
 from .errors import EmptySetError
 
 #: A matrix that is built from blocks is dense up to this many entries, where that is faster.
@@ -75,6 +75,17 @@ class LinearConstraints:
         upper = np.concatenate([part.upper for part in parts])
         return cls(*_joined_rows(parts, _diagonal_blocks), lower, upper)
 
+    def placed(self, places: Vector, n: int) -> "LinearConstraints":
+        """The same constraints on the entries at these places in a vector of length n."""
+        lower, upper = np.full(n, -np.inf), np.full(n, np.inf)
+        lower[places], upper[places] = self.lower, self.upper
+        ends = np.arange(places.size + 1)
+        selection = sparse.csr_array((np.ones(places.size), places, ends), (places.size, n))
+        A, A_eq = (
+            rows @ selection if rows.shape[0] else np.empty((0, n)) for rows in (self.A, self.A_eq)
+        )
+        return LinearConstraints(A, self.b, A_eq, self.b_eq, lower, upper)
+
     @property
     def is_sparse(self) -> bool:
         """Whether either matrix is sparse."""
@@ -126,7 +137,7 @@ def checked_rows(A: Any, b: Any, A_name: str, b_name: str) -> dict[str, Matrix]:
     if matrix.shape[1] == 0 and np.size(b) == 0:
         return {}
     # A row's norm must be computable, since one that underflowed would pass for a row of zeros.
-    sizes, least = abs(matrix) @ np.ones(matrix.shape[1]), TINY**0.5
+    sizes, least = entrywise(np.abs, matrix) @ np.ones(matrix.shape[1]), TINY**0.5
     if (extreme := (sizes > 1 / least) | ((sizes > 0) & (sizes < least))).any():
         raise ValueError(f"row {extreme.argmax()} of {A_name} is too large or too small to square")
     limits = as_vector(b, b_name, matrix.shape[0], infinite=b_name == "b")

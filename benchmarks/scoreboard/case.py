@@ -50,20 +50,19 @@ class Case:
         try:
             trial = self.build()
             result = trial.solve(max_iter=self.max_iter, time_limit=seconds, **options)
-            status = self._status(trial, result)
+            status = self.status(trial, result)
         except Exception as error:
             return Score(f"raised {type(error).__name__}")
-        if status == vilib.Status.INTERRUPTED:
-            raise KeyboardInterrupt
         if status == vilib.Status.TIME_LIMIT:
             # The counts would measure the machine.
             return Score(status)
         calls = result.operator_calls, result.prox_calls, result.jacobian_calls
         return Score(status, *calls, result.inner_steps)
 
-    def _status(self, trial: Trial, result: vilib.Result) -> str:
+    def status(self, trial: Trial, result: vilib.Result) -> str:
+        """How a run ended, as a `Score` says it. If by Ctrl-C, that is passed on."""
         if result.status == vilib.Status.INTERRUPTED:
-            return str(result.status)
+            raise KeyboardInterrupt
         if result.converged:
             return "converged" if trial.is_right and trial.is_right(result) else "wrong"
         if result.infeasible:

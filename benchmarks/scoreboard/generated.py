@@ -77,6 +77,13 @@ def odd_units() -> Iterator[Case]:
         yield Case(f"units/plain/seed-{seed}", partial(build, seed, False))
     for seed in range(6000, 6400):
         yield Case(f"units/with-g/seed-{seed}", partial(build, seed, True))
+    for seed in range(7000, 7200):
+        yield Case(f"units/blocks/seed-{seed}", partial(_on_blocks, seed))
+
+
+def _on_blocks(seed: int) -> Trial:
+    case = units.planted_blocks(seed, linking=False)
+    return trials.measured(case.problem, case.x0, case.error)
 
 
 def cone_families() -> Iterator[Case]:

@@ -81,8 +81,18 @@ def _relaxed(file: Path) -> Trial:
 
 
 def _coulomb(file: Path) -> Trial:
-    """F is the velocity Wr + q, with μ times the sliding speed added to each normal component."""
     contacts = _read_contacts(file)
+    F, jacobian = under_coulombs_law(contacts)
+    C = vilib.sets.Cones(contacts.sizes, contacts.friction)
+    problem = vilib.Problem(F, C, jacobian=jacobian)
+    return trials.measured(problem, 0 * contacts.q, lambda r: trials.cone_error(contacts, r, F(r)))
+
+
+def under_coulombs_law(contacts: ConeProblem) -> tuple[Any, Any]:
+    """F and its Jacobian.
+
+    F is the velocity Wr + q, with μ times the sliding speed added to each normal component.
+    """
     W, q, mu = contacts.M, contacts.q, contacts.friction
     index = np.arange(q.size).reshape(mu.size, -1)
     normal, tangent = index[:, 0], index[:, 1:]
@@ -100,5 +110,4 @@ def _coulomb(file: Path) -> Trial:
         places = normal.repeat(tangent.shape[1]), tangent.ravel()
         return W + sparse.csr_array((slopes.ravel(), places), shape=W.shape) @ W
 
-    problem = vilib.Problem(F, vilib.sets.Cones(contacts.sizes, mu), jacobian=jacobian)
-    return trials.measured(problem, 0 * q, lambda r: trials.cone_error(contacts, r, F(r)))
+    return F, jacobian

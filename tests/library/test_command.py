@@ -8,11 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.io import savemat
 
 from vitools._command import main
 
 PROBLEM = {"M": np.eye(3), "q": [-3, -2, 1], "Aineq": [[1, 1, 1]], "bineq": 2, "l": [0, 0, 0]}
+CHAIN = sparse.diags_array([1.0, -1], offsets=[0, 1], shape=(599, 600), format="csc")
 LINKS = "1 2 1 0 1 1 1 0 10 1 ;\n1 2 1 0 2 0.5 1 0 0 {} ;\n"
 HEADER = "<NUMBER OF ZONES> 2\n<NUMBER OF NODES> 2\n<NUMBER OF LINKS> 2\n{}\n<END OF METADATA>\n"
 
@@ -72,13 +74,39 @@ def test_a_failure_exits_with_1_and_leaves_no_old_prices(vilib):
     assert column("x-prices.csv", "price") == []
     savemat("none.mat", {"M": 0, "q": -1, "lb": 0})
     status, out, _ = vilib("solve none.mat")
-    assert status == 1 and "no solution" in out
+    assert status == 1 and "no solution" in out and "The constraints themselves can be met" in out
 
 
-def test_an_unbounded_program_is_told_from_an_empty_set(vilib):
-    savemat("p.mat", {"f": [-1, 1], "lb": 0})
-    status, out, _ = vilib("solve p.mat")
-    assert status == 1 and "may be unbounded" in out
+UNBOUNDED = {
+    "one variable": {"f": -1, "lb": 0},
+    "rows": {"f": [-1, 0], "Aineq": [[1, -1], [-1, 0]], "bineq": [-1, -2]},
+    "quadratic": {"H": np.diag([1, 0]), "f": [1, -1], "Aeq": [[1, 0]], "beq": 3},
+    "not convex": {"H": -1, "f": -1, "lb": 0},
+    "large": {"f": -np.ones(600), "Aineq": CHAIN, "bineq": -np.ones(599)},
+}
+CONTRADICTORY = {
+    "bounds": {"f": [1, 1], "lb": [0, 2], "ub": [1, 1]},
+    "rows": {"f": [1, 1], "Aineq": [[1, 1]], "bineq": -1, "lb": 0},
+    "and a direction of descent": {"f": [0, -1], "Aineq": [[1, 0], [-1, 0]], "bineq": [0, -1]},
+    "large": UNBOUNDED["large"] | {"lb": 0, "ub": [1] * 599 + [np.inf]},
+}
+
+
+@pytest.mark.parametrize("name", UNBOUNDED)
+def test_an_unbounded_program_is_called_unbounded(vilib, name):
+    savemat("p.mat", UNBOUNDED[name])
+    for options in ("", "--quiet"):
+        status, out, err = vilib(f"solve p.mat -o x.csv {options}")
+        assert status == 1 and "the problem is unbounded" in out + err
+        assert "infeasible" not in out + err
+
+
+@pytest.mark.parametrize("name", CONTRADICTORY)
+def test_contradictory_constraints_are_called_infeasible(vilib, name):
+    savemat("p.mat", CONTRADICTORY[name])
+    status, out, err = vilib("solve p.mat")
+    assert status == 2 and "the set is empty" in err and "the problem is infeasible" in err
+    assert "unbounded" not in out + err
 
 
 @pytest.mark.parametrize("name", ["-", "/dev/stdout"])

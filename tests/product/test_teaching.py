@@ -168,10 +168,10 @@ def slopes(x):
         (vilib.Problem(cubic, sets.Box(0, 2), jacobian=slopes), "Newton"),
         (vilib.Problem(cubic, sets.Box(0, 2), jacobian_sparsity=sparse.eye_array(3)), "Newton"),
         (vilib.Problem(cubic, sets.Cones([3]), jacobian=slopes), "Newton"),
-        (vilib.Problem(cubic, sets.Cones([3]), jacobian_sparsity=sparse.eye_array(3)), "Anderson"),
+        (vilib.Problem(cubic, sets.Cones([3]), jacobian_sparsity=sparse.eye_array(3)), "Newton"),
         (vilib.Problem(cubic, sets.Box(0, 2)), "Anderson"),
-        (vilib.Problem(cubic, sets.Ball(0, 1), jacobian=slopes), "Anderson"),
-        (vilib.Problem(cubic, sets.Box(0, 2), functions.L1(0.1), jacobian=slopes), "Anderson"),
+        (vilib.Problem(cubic, sets.Ball(0, 1), jacobian=slopes), "Newton"),
+        (vilib.Problem(cubic, sets.Box(0, 2), functions.L1(0.1), jacobian=slopes), "Newton"),
     ],
 )
 def test_the_first_turn_is_that_of_the_chapters_table(problem, first):

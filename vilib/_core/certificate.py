@@ -10,10 +10,10 @@ from vinumerics.arrays import EPS, Prox, Vector, norm
 from vinumerics.complementarity.affine import Solution
 from vinumerics.complementarity.optimality import holds_to_rounding, residual_from_multipliers
 
-from ..functions import ConvexFunction
+from ..functions import L1, ConvexFunction
 from ..operators import Operator
 from ..sets import Box, ConvexSet, LinearConstraints
-from .prox import exact_prox, prox_in_units
+from .prox import evened, exact_prox, prox_in_units
 
 # For a set-valued F, the most steps of the search for its member of least residual.
 _SEARCH_STEPS = 8
@@ -43,8 +43,10 @@ class Certifier:
         """Found on first use, which a direct solution may never make."""
         if (units := self._find_units()) is None:
             return None
-        prox = prox_in_units(self._C, self._g, units)
-        return None if prox is None else (units, prox)
+        units = evened(self._C, self._g, units)
+        return (
+            None if units.min() == units.max() else (units, prox_in_units(self._C, self._g, units))
+        )
 
     def __call__(self, x: Vector, u: Vector) -> tuple[float, Vector]:
         if not math.isfinite(u.dot(u)):
@@ -61,10 +63,15 @@ class Certifier:
         return (residual if math.isfinite(residual) else math.inf), u
 
     def from_multipliers(self, solution: Solution, u: Vector, tol: float) -> float:
-        """The residual with the help of the multipliers of C's rows, or infinity. g must be 0."""
-        C = self._linear(solution.x)
+        """The residual with the help of the multipliers of C's rows, or infinity."""
+        (x, multipliers, _), C = solution, self._linear(solution.x)
+        if self._g is not None:
+            u = u + balancing_subgradient(self._g, x, u + multipliers @ C.rows())
         residual = residual_from_multipliers(C, solution, u, tol, project=False)
         if residual > tol and self._scaled is None:
+            # The bound holds for any subgradient, but a projection is no substitute for the prox.
+            if self._g is not None:
+                return math.inf
             residual = residual_from_multipliers(C, solution, u, tol)
         return _resolvable(residual, solution.x)
 
@@ -95,6 +102,13 @@ class Certifier:
             return excess, _resolvable(norm(excess) + 2 * norm(move), x)
         step = x - self._prox(x - u, 1.0)
         return step, _resolvable(norm(step), x)
+
+
+def balancing_subgradient(g: ConvexFunction | None, x: Vector, v: Vector) -> Vector | float:
+    """A member of ∂g(x). For `L1` it is the one nearest to −v, and a kink must be met exactly."""
+    if type(g) is L1:
+        return np.where(x == g.center, np.clip(-v, -g.weight, g.weight), g.subgradient(x))
+    return 0.0 if g is None else g.subgradient(x)
 
 
 def _resolvable(residual: float, x: Vector) -> float:

@@ -4,7 +4,8 @@ import numpy as np
 
 from vinumerics.arrays import Vector
 
-from .convergence.relative import TINY, Errors
+from .convergence.blocks import TINY
+from .convergence.relative import Errors
 from .convergence.tolerances import ROUNDING, Evidence
 
 # A message names at most this many variables, all within this factor of the worst.

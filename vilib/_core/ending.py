@@ -4,6 +4,9 @@ import math
 from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+
+from vinumerics.arrays import Vector, or_one
 from vinumerics.pulse import OutOfTime, listening
 
 from ..errors import NonFiniteError, SubproblemError
@@ -11,7 +14,7 @@ from . import diagnosis
 from .convergence.candidates import Trial
 from .convergence.judge import Judge, Verdict
 from .convergence.measure import excusing_the_tail
-from .convergence.tolerances import NATURAL, PROMISED, REPORTED, VANISHING, Tolerances
+from .convergence.tolerances import NATURAL, PROMISED, REPORTED, VANISHING
 from .monitor import Candidate, Monitor
 from .oracle import Method, Oracle
 from .problem import Problem
@@ -27,6 +30,12 @@ _NEVER_CLOSE = 0.1
 # Past a time limit, measuring x is allowed only if the run made this many calls of F, since the
 # few more that it takes then add little.
 _MANY_CALLS = 100
+# No step will improve on an exact zero, so F there may as well be rounding.
+_BESIDE_ZEROS = REPORTED._replace(rounding_is_zero=True)
+_NOT_EMPTY = (
+    ". The constraints themselves can be met, so if F is the gradient of an objective, that is "
+    "unbounded below"
+)
 _SET_VALUED_ADVICE = (
     ". No residual could be certified. F is set-valued, and where it jumps the residual stays "
     "large arbitrarily near a solution; the ergodic average of methods.InteriorSubgradient "
@@ -86,7 +95,7 @@ def conclude(
             verdict = judge.examine(Trial(final, final), REPORTED)
             relative = verdict.evidence.relative
             failed = had_a_target and status in (*_SHORT_OF_TOLERANCE, Status.NON_FINITE)
-            if status is Status.CONVERGED and _is_far(verdict, judge, tol):
+            if status is Status.CONVERGED and _is_far(verdict, oracle.problem, monitor, judge, tol):
                 message += diagnosis.far_from_a_solution(relative)
             elif failed and _is_held_by_noise(final, monitor):
                 cause, advice = diagnosis.not_deterministic(monitor.noise(final)), ""
@@ -98,6 +107,8 @@ def conclude(
         message += f". {judge.objection}"
     if status in _SHORT_OF_TOLERANCE and had_a_target and monitor.F.error is not None:
         message += f". At some points F raised {monitor.F.error!r}"
+    if ending.infeasible and monitor.placed:
+        message += _NOT_EMPTY
     if status is Status.DIVERGED and not ending.infeasible:
         message += ". The point returned is the one of least residual"
     if not monitor.placed:
@@ -105,14 +116,40 @@ def conclude(
     return ending._replace(message=message + (advice if had_a_target else "")), final, relative
 
 
-def _is_far(verdict: Verdict, judge: Judge, tol: float) -> bool:
-    """Whether a point that meets the user's absolute tol may still be far from a solution."""
-    assert verdict.errors is not None
-    # An absolute tol promises nothing to small entries, so all that decay are excused.
-    relative = excusing_the_tail(verdict.errors, below=1.0).relative
-    if relative <= max(PROMISED, min(_ANOTHER_ORDER * tol, _NEVER_CLOSE)):
+def _is_far(verdict: Verdict, problem: Problem, monitor: Monitor, judge: Judge, tol: float) -> bool:
+    """Whether a point that meets the user's absolute tol may still be far from a solution.
+
+    An entry that tends to zero has no correct digit, however close x is. So x is not far either if
+    a point that has zeros for such entries passes, and agrees with x in the others.
+    """
+    allowed = max(PROMISED, min(_ANOTHER_ORDER * tol, _NEVER_CLOSE))
+    if _error_but_for_the_tail(verdict) <= allowed:
         return False
-    return judge.among_candidates(verdict, Tolerances(VANISHING, rounding_is_zero=True)) is None
+    x, start, allowed = verdict.point.x, (monitor.first or verdict.point).x, max(allowed, VANISHING)
+    small = (x != 0) & (np.abs(x) <= allowed * np.abs([x, start]).max())
+    assert verdict.errors is not None
+    # Some small entries may be right, so those that fail are also tried by themselves.
+    for chosen in (small, small & (verdict.errors.each > _NEVER_CLOSE)) if small.any() else ():
+        if (point := monitor.candidate(np.where(chosen, 0.0, x))).residual < math.inf:
+            # A prox step restores the zeros that the projection has lifted, as on a simplex.
+            stepped = problem.prox(point.x - point.u)
+            for near in (point, point._replace(x=stepped, u=monitor.F(stepped))):
+                # The start gives the scale only to an answer that is all zeros.
+                scale = np.abs(near.x).max() or np.inf
+                zeroed = small & (near.x == 0) & (np.abs(x) <= allowed * scale)
+                if zeroed.any() and np.isfinite(near.u).all():
+                    found = judge.examine(Trial(near, near), _BESIDE_ZEROS)
+                    moved = ~zeroed * np.abs(near.x - x) / or_one(np.abs(x))
+                    if _error_but_for_the_tail(found, moved) <= allowed:
+                        return False
+    return True
+
+
+def _error_but_for_the_tail(verdict: Verdict, at_least: Vector | float = 0.0) -> float:
+    """The relative residual with all decaying entries excused, since tol promises them nothing."""
+    assert verdict.errors is not None
+    each = np.maximum(verdict.errors.each, at_least * verdict.errors.surviving)
+    return excusing_the_tail(verdict.errors._replace(each=each), below=1.0).relative
 
 
 def _is_held_by_noise(point: Candidate, monitor: Monitor) -> bool:
@@ -137,7 +174,7 @@ def _point_to_return(
     as_left = status is Status.STOPPING_RULE or (unranked and status in _CUT_SHORT)
     final, advice = monitor.latest if as_left else monitor.best, ""
     if status is not Status.CONVERGED and final.residual < math.inf:
-        with listening(lambda: None):
+        with listening(None):
             final = monitor.feasible(final)
     if status in _SHORT_OF_TOLERANCE:
         passed_over = not as_left and monitor.best.residual < monitor.latest.residual

@@ -9,7 +9,7 @@ import numpy as np
 
 from vinumerics.arrays import Vector, norm
 from vinumerics.complementarity.linearised import InfeasibleError
-from vinumerics.pulse import OutOfTime, inner_steps, listening
+from vinumerics.pulse import OutOfTime, Unaffordable, declare, inner_steps, listening
 
 from ..errors import NonFiniteError, SubproblemError, TooLargeError
 from ..stopping import Iteration
@@ -28,6 +28,9 @@ from .result import Result, Status
 _MOTIONLESS_STEPS = 50
 # No step is cut short in a run's first tenth of a second, so that time_limit=0 measures the start.
 _GRACE = 0.1
+# No inner step starts that would outlast the time left even at this much work in a second, which is
+# about twice the usual speed.
+_WORK_PER_SECOND = 2e9
 
 
 class Rules(NamedTuple):
@@ -59,23 +62,25 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules) -> Result:
     monitor = Monitor(oracle, F, x, rules.watch)
     judge = Judge(problem, monitor, x, rules.tolerances or REPORTED)
 
-    def inside_a_step() -> None:
+    def inside_a_step(work: float, times: int) -> None:
         if rules.busy is not None:
             rules.busy()
-        if time.perf_counter() - rules.started >= max(rules.time_limit, _GRACE):
+        if (left := max(rules.time_limit, _GRACE) - (time.perf_counter() - rules.started)) <= 0:
             raise OutOfTime
+        if work * max(times, 1) > _WORK_PER_SECOND * (left + _GRACE):
+            raise Unaffordable("the next factorisation would far outlast time_limit")
 
     with np.errstate(all="ignore"), listening(inside_a_step):
         try:
             if rules.watch.start:
                 monitor.start()
             ending = _iterate(steps, monitor, judge, rules)
-            with listening(lambda: None):
+            with listening(None):
                 monitor.finish()
         except KeyboardInterrupt:
             ending = Ending(Status.INTERRUPTED, "the run was interrupted")
-        except OutOfTime:
-            ending = Ending(Status.TIME_LIMIT, "time_limit was reached")
+        except OutOfTime as error:
+            ending = Ending(Status.TIME_LIMIT, str(error) or "time_limit was reached")
         except NonFiniteError as error:
             ending = Ending(Status.NON_FINITE, str(error))
         except InfeasibleError:
@@ -88,11 +93,14 @@ def run(problem: Problem, x: Vector, method: Method, rules: Rules) -> Result:
             ending = Ending(Status.STALLED, str(error))
         # This closes the generator, which may log that it was cut short, ahead of the last line.
         del steps
+        if (last := monitor.count()) is not None:
+            with suppress(KeyboardInterrupt):
+                _shown(last, monitor, rules)
         # A run that was cut short has its reason already, whether or not this succeeds.
-        with listening(lambda: None), suppress(NonFiniteError, SubproblemError):
+        with listening(None), suppress(NonFiniteError, SubproblemError):
             monitor.finish()
         if not (rules.watch.start or monitor.placed):
-            with listening(lambda: None):
+            with listening(None):
                 monitor.start(measured=ending.status not in (Status.TIME_LIMIT, Status.INTERRUPTED))
         if rules.tolerances:
             ending = after_a_last_test(ending, judge)
@@ -132,8 +140,8 @@ _UNBOUNDED = (
     "length of the step"
 )
 _INFEASIBLE = (
-    "the problem is infeasible, so it has no solution: by a certificate that was checked, the "
-    "constraints cannot balance F at any point of C"
+    "the problem has no solution: by a certificate that was checked, the constraints cannot "
+    "balance F at any point of C, so the optimality conditions are infeasible"
 )
 
 
@@ -167,13 +175,22 @@ def _iterate(steps: Steps, monitor: Monitor, judge: Judge, rules: Rules) -> Endi
         before = monitor.latest.residual
         monitor.observe(step)
         same = monitor.latest.residual == before and np.array_equal(monitor.x, monitor.previous)
-        motionless = motionless + 1 if same else 0
-        if observers or stop is not None:
-            iterates = monitor.x.copy(), monitor.previous.copy()
-            state = Iteration(monitor.iterations, *iterates, monitor.latest.residual, step.values)
-            for observe in observers:
-                observe(state)
+        # A method that takes turns may yet restart elsewhere, and decides itself when to give up.
+        motionless = motionless + 1 if same and not step.hint.method else 0
+        if step.hint.is_inner:
+            declare(0.0, 0)  # This moves the progress bar.
+        elif observers or stop is not None:
+            state = _shown(step, monitor, rules)
             rule_fired = stop is not None and bool(stop(state))
+
+
+def _shown(step: Step, monitor: Monitor, rules: Rules) -> Iteration:
+    """The state after this step, which each observer has seen."""
+    iterates = monitor.x.copy(), monitor.previous.copy()
+    state = Iteration(monitor.iterations, *iterates, monitor.latest.residual, step.values)
+    for observe in rules.observers:
+        observe(state)
+    return state
 
 
 def start_steps(method: Method, oracle: Oracle, x: Vector) -> Steps:

@@ -13,10 +13,11 @@ from vinumerics.scaling.units import uneven_units
 
 from ..errors import SubproblemError
 from ..sets import Box, ConvexSet
+from ..sets.composite import outline
 from .certificate import Certifier
 from .evaluation import RememberedOperator
 from .oracle import NO_HINT, Hint, Oracle, Step
-from .prox import prox_in_units
+from .prox import evened, prox_in_units
 from .trace import Trace
 
 # The history is thinned to every other row whenever it exceeds this, so memory does not grow.
@@ -68,6 +69,7 @@ class Monitor:
         self._sampled: tuple[Vector, list[Vector]] | None = None
         self._states: list[dict[str, Any]] | None = [] if watch.trace else None
         self._steps: list[dict[str, Any]] = []
+        self._uncounted: Step | None = None
         self.iterations = 0
         #: The name that the latest step gave for its method, if it gave one.
         self.method = ""
@@ -103,8 +105,17 @@ class Monitor:
             self._postponed = partial(self._consider, x, answer, step.hint)
             self.latest = self.latest._replace(residual=math.inf)
         self.previous, self.x = self.x, x
-        self.iterations += 1
-        self._record(step)
+        self._uncounted = step
+        if not step.hint.is_inner:
+            self.count()
+
+    def count(self) -> Step | None:
+        """Count and record the latest step, and return it, unless that has been done."""
+        step, self._uncounted = self._uncounted, None
+        if step is not None:
+            self.iterations += 1
+            self._record(step)
+        return step
 
     def finish(self) -> None:
         """Measure the last step, if that was put off, and make its point the answer."""
@@ -182,6 +193,7 @@ class Monitor:
         return self._sampled[1]
 
     def _measure(self, x: Vector, hint: Hint = NO_HINT) -> Candidate:
+        x = np.asarray(x, float)  # A step that is a Fraction leaves an array of objects.
         u = self.F(x)
         if (solution := hint.direct) and solution.multipliers.size:
             residual = self._certify.from_multipliers(solution, u, self._oracle.tol)
@@ -205,6 +217,6 @@ class Monitor:
 
 
 def _own_units(C: ConvexSet, x: Vector) -> Vector | None:
-    linear = None if isinstance(C, Box) else C.as_linear(x.size)
+    linear = None if isinstance(C, Box) else outline(C, x.size).linear
     units = None if linear is None else uneven_units(linear, x)
-    return None if units is None else units.columns
+    return None if units is None else evened(C, None, units.columns)

@@ -31,6 +31,10 @@ class Hint(NamedTuple):
     direct: Solution | None = None
     #: What `Result.method` is to say, in place of the method's name.
     method: str = ""
+    #: Whether the step is part of the next. It is measured, but counted only if it is the last.
+    is_inner: bool = False
+    #: Whether the step made no progress, so that another strategy may as well have its turn.
+    is_idle: bool = False
 
 
 NO_HINT = Hint()
@@ -106,6 +110,8 @@ class Oracle:
         self.problem, self.tol = problem, tol
         self.F = CountedOperator(problem.F, evaluate)
         self.prox_calls = self.jacobian_calls = 0
+        #: The stored entries of the latest Jacobian, which tell roughly what F costs.
+        self.jacobian_entries = 0
         self._prox = exact_prox(problem.C, problem.g, n)
         self._project = self._prox if problem.g is None else exact_prox(problem.C, None, n)
 
@@ -133,6 +139,7 @@ class Oracle:
             matrix = np.atleast_2d(real_array(matrix, "jacobian(x)"))
         if matrix.shape != (x.size, x.size):
             raise ValueError(f"jacobian(x) has shape {matrix.shape}, but x has length {x.size}")
+        self.jacobian_entries = matrix.size
         return matrix
 
 

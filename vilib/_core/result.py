@@ -63,6 +63,8 @@ class Result:
         trace: Every iterate, if ``trace=True`` was given.
         infeasible: Whether a certificate was found, and checked, that there is no solution. The
             default and `Newton` look for one if F is affine, C is a polyhedron and g = 0.
+            It is the optimality conditions that are infeasible, as for a program that is
+            unbounded. An empty C raises `EmptySetError` instead.
         relative_residual: The residual at x relative to the sizes of x and of F's terms, which
             does not depend on their units. It is infinite if it could not be measured, as after
             Ctrl-C.

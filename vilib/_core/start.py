@@ -12,6 +12,7 @@ from vinumerics.scaling.units import in_units
 
 from ..errors import NonFiniteError
 from ..functions import ConvexFunction
+from ..sets.composite import outline
 from .oracle import Oracle
 from .prox import prox_in_units
 
@@ -21,9 +22,8 @@ _FRACTIONS = (1e-3, 1.0, 1e3, 1e-8, 1e6, 1e-13, 1e9, 1e12)
 
 
 def prox_in(oracle: Oracle, g: ConvexFunction | None, sizes: Vector) -> Prox:
-    """`prox_in_units` over the problem's polyhedron, charged to the method."""
+    """`prox_in_units` over the problem's set, charged to the method."""
     prox = prox_in_units(oracle.problem.C, g, sizes)
-    assert prox is not None
 
     def counted(x: Vector, step: float) -> Vector:
         oracle.prox_calls += 1
@@ -70,6 +70,6 @@ def _other_starts(
     for fraction, move in product(_FRACTIONS, moves):
         yield start + fraction * move
     # All of those can land on faces of a polyhedron. A linear program finds a point inside it.
-    C = oracle.problem.C.as_linear(start.size)
-    if C is not None and (inner := inner_point(in_units(C, sizes)[0])) is not None:
+    C = outline(oracle.problem.C, start.size).linear
+    if (inner := inner_point(in_units(C, sizes)[0])) is not None:
         yield (start + sizes * inner) / 2

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vinumerics.arrays import EPS, Vector, as_vector, real_array
+from vinumerics.arrays import EPS, Vector, as_vector, real_array, unmasked
 
 from .._core.problem import Problem
 from .._core.trace import Trace
@@ -119,7 +119,7 @@ def descent(name: str, trace: Trace, after: Vector, solution: ArrayLike, gain: A
     if {"step", "u"} <= set(trace.fields):
         push = trace.step * length(trace.u)
         scale = scale + push * (length(x) + length(p) + push)
-    return inequality(name, squared(after - p) + np.asarray(gain), squared(x - p), scale=scale)
+    return inequality(name, squared(after - p) + unmasked(gain), squared(x - p), scale=scale)
 
 
 def residual_bound(

@@ -15,7 +15,7 @@ from .base import ConvexSet
 class Simplices(ConvexSet):
     """Consecutive blocks of the given `sizes`, each nonnegative and summing to its total.
 
-    It is the same set as a `Product` of `Simplex` sets, and much faster when there are many.
+    It is the same set as a `Product` of `Simplex` sets, and shorter to write.
     """
 
     def __init__(self, sizes: ArrayLike, totals: ArrayLike = 1.0) -> None:

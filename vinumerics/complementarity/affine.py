@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import memory
-from ..arrays import EPS, Vector, norm
+from ..arrays import EPS, Vector, entries_of, norm, sum_of_rows
 from ..constraints import LinearConstraints
 from ..linalg.compensated import product_plus
 from ..linalg.factors import BYTES_PER_DENSE_ENTRY
@@ -46,6 +46,7 @@ class AffineProblem:
 
     def __init__(self, M: Any, C: LinearConstraints, typical: Vector | None = None) -> None:
         n, limits = C.lower.size, C.limits()
+        symmetric = M is None or _is_symmetric(M)
         M = sparse.eye_array(n, format="csr") if M is None else M
         # A row with no limit is never active, so its multiplier is fixed at 0.
         unlimited = np.isinf(limits)
@@ -55,7 +56,7 @@ class AffineProblem:
         upper = np.concatenate([C.upper, np.where(unlimited, 0.0, np.inf)])
         constants = np.append(np.zeros(n) if typical is None else typical, self._limits)
         self.scaling = equilibrate(K, n, constants, np.where(np.isfinite(upper), upper, lower))
-        signs = np.where(np.arange(lower.size) < n, 1.0, -1.0) if _is_symmetric(M) else None
+        signs = np.where(np.arange(lower.size) < n, 1.0, -1.0) if symmetric else None
         self._matrix = ShiftedMatrix(self.scaling.apply_to_matrix(K), signs)
         self._bounds = self.scaling.apply(lower), self.scaling.apply(upper)
 
@@ -102,7 +103,7 @@ def _is_symmetric(M: Any) -> bool:
     """Compare Mv with Mᵀv for one irregular v. A mistake would only waste a strategy."""
     probe = np.sin(np.arange(1.0, M.shape[0] + 1) ** 2)
     image = M @ probe
-    return norm(image - M.T @ probe) <= NEAR_ROUNDING * norm(image)
+    return norm(image - sum_of_rows(probe, M)) <= NEAR_ROUNDING * norm(image)
 
 
 def _kkt_matrix(M: Any, C: LinearConstraints) -> Any:
@@ -119,9 +120,12 @@ def _kkt_matrix(M: Any, C: LinearConstraints) -> Any:
         K[:n, :n], K[n:, :n] = (p.toarray() if sparse.issparse(p) else p for p in (M, -R))
         K[:n, n:] = -K[n:, :n].T
         return K
-    M, R = sparse.coo_array(M), sparse.coo_array(R)
-    places = np.concatenate([M.row, R.col, R.row + n]), np.concatenate([M.col, R.row + n, R.col])
-    K = sparse.csr_array((np.concatenate([M.data, R.data, -R.data]), places), shape=(size, size))
+    (i, j, of_M), (rows, columns, of_R) = entries_of(M), entries_of(R)
+    places = [
+        np.concatenate(ends, dtype=np.intc)
+        for ends in ((i, columns, rows + n), (j, rows + n, columns))
+    ]
+    K = sparse.csr_array((np.concatenate([of_M, of_R, -of_R]), places), shape=(size, size))
     K.eliminate_zeros()
     return K
 

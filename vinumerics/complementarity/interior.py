@@ -13,13 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EPS, Vector
+from ..arrays import EPS, Matrix, Vector
 from ..linalg.shifted import refined
-from .box_lcp import NOISE, ROUNDING, Answer, BoxLCP, Guess
+from .box_lcp import CANCELLED, NOISE, ROUNDING, Answer, BoxLCP, Guess
 from .polish import polish
 
 # At this relative gap, the active set is usually clear.
 _POLISH_GAP = 1e-10
+# A guess that a whole step has left unchanged is tried from this gap on.
+_STEADY_GAP = 1e-8
 # A point that keeps more than this share of the start's infeasibility is not polished. Where there
 # is no solution, such a point is huge, and could pass for exact.
 _NEARLY_FEASIBLE = 1e-5
@@ -38,52 +40,54 @@ _CENTRAL = 10
 def follow_central_path(lcp: BoxLCP) -> Answer:
     """Polish whenever the active set seems clear, until that gives an exact answer."""
     best = Answer(lcp.origin()[0])
-    for guess in _guesses(_Path(lcp)):
-        if (best := best.or_better(polish(lcp, guess))).exact:
+    for guess, give_up in _guesses(_Path(lcp)):
+        if (best := best.or_better(polish(lcp, guess, give_up))).exact:
             break
     return best
 
 
-def _guesses(path: "_Path") -> Iterator[Guess]:
-    """The path's guess whenever the gap has fallen well, and at its end."""
+def _guesses(path: "_Path") -> Iterator[tuple[Guess, float]]:
+    """The guess whenever the gap has fallen well and at the end, and when `polish` should give up.
+
+    While the path goes on, its next steps mend a poor guess sooner than more passes do.
+    """
     tried = least = np.inf
     idle, overdue, guess = 0, _POLISH_GAP * _UNSETTLED_WAIT, path.guess()
     for _ in range(300):  # No path that converges is as long as this.
         if not path.advance():
             break
-        guess, before = path.guess(), guess
+        # A step gains at most two digits, so the guess is not needed until the gap is near its aim.
+        guess, before = path.guess() if path.relative_gap < 1e4 * _STEADY_GAP else guess, guess
         changes = np.count_nonzero((guess.low != before.low) | (guess.high != before.high))
         # A guess has settled if it changed in so few places that `polish` can correct them.
-        wanted = _POLISH_GAP if changes <= 20 else overdue
+        wanted = _STEADY_GAP if not changes else _POLISH_GAP if changes <= 20 else overdue
         feasible = path.infeasibility < _NEARLY_FEASIBLE
         # After a polish that failed, the gap must fall a hundredfold before the next.
         if feasible and path.relative_gap <= wanted and path.gap < tried / 100:
-            tried, overdue = path.gap, path.relative_gap * _UNSETTLED_WAIT
-            yield guess
+            tried, overdue = path.gap, min(path.relative_gap, _POLISH_GAP) * _UNSETTLED_WAIT
+            yield guess, CANCELLED
         # The path has stalled if ten steps leave more than 80% of the gap.
         embedded_gap = path.gap * path.tau**2
         least, idle = (embedded_gap, 0) if embedded_gap < 0.8 * least else (least, idle + 1)
         if idle > 10 or path.relative_gap < _FINAL_GAP or path.tau < _MIN_TAU:
             break
     if path.infeasibility < _NEARLY_FEASIBLE and path.gap < tried:
-        yield guess
+        yield path.guess(), np.inf
 
 
 class _Direction(NamedTuple):
     """A move of w, and the relative changes of the slacks and multipliers. τ and κ come last."""
 
     w: Vector
-    slack: Vector
-    dual: Vector
-
-    @property
-    def max_step(self) -> float:
-        """The length at which the first slack or multiplier reaches zero."""
-        return 1 / max(-self.slack.min(), -self.dual.min(), EPS)
+    #: The slacks' changes are its first row, and the multipliers' its second.
+    changes: Matrix
+    #: The length at which the first slack or multiplier reaches zero.
+    max_step: float
 
     def factors(self, length: float) -> Vector:
         """What a step of this length multiplies each product of a slack and its multiplier by."""
-        return (1 + length * self.slack) * (1 + length * self.dual)
+        slack, dual = 1 + length * self.changes
+        return slack * dual
 
 
 class _Path:
@@ -133,7 +137,7 @@ class _Path:
         target = centring * self.gap / products.size
         # The second-order term misleads if only a short part of the predictor can be taken.
         trust = min(1.0, 2 * affine.max_step)
-        change = target - products * (1 + trust * affine.slack * affine.dual)
+        change = target - products * (1 + trust * affine.changes[0] * affine.changes[1])
         move = direction(change, 1 - centring)
         # Only a short step is worth correctors. Each aims at a modestly longer one, as Gondzio
         # advises, and is kept if it gains 1%.
@@ -147,7 +151,7 @@ class _Path:
             move = other
         # The step stops just short of the boundary, to keep the slacks and multipliers positive.
         length = min(1.0, 0.99 * move.max_step)
-        slack, dual = 1 + length * move.slack, 1 + length * move.dual
+        slack, dual = 1 + length * move.changes
         if not np.isfinite(move.w @ move.w + slack @ dual):
             return False
         tau = slack[-1]
@@ -195,25 +199,27 @@ class _Path:
         def multiply(x: Vector) -> Vector:
             return matrix.M @ x + diagonal * x
 
-        def at_fixed_tau(change: Vector, share: float) -> tuple[_Direction, float]:
-            """The direction, and its inner product with the residuals."""
+        def at_fixed_tau(change: Vector, share: float) -> tuple[Vector, Matrix, float]:
+            """The move of w, the relative changes, and their inner product with the residuals."""
             right = self._by_unknown(sign * (change - share * dual * primal_residual) / slack)
             # A direction that is right to 1% serves as well as an exact one.
             dw = refined(multiply, solve, right - share * dual_residual, weights, 0.01, steps=5)
             d_slack = sign * dw[index] + share * primal_residual
             d_dual = (change - dual * d_slack) / slack
             inner = dw @ dual_residual + d_dual @ primal_residual
-            return _Direction(dw, d_slack / slack, d_dual / dual), inner
+            changes = np.zeros((2, products.size))
+            changes[0, :-1], changes[1, :-1] = d_slack / slack, d_dual / dual
+            return dw, changes, inner
 
-        per_tau, inner_per_tau = at_fixed_tau(-2 * products[:-1], 1.0)
+        w_per_tau, per_tau, inner_per_tau = at_fixed_tau(-2 * products[:-1], 1.0)
+        per_tau += 1
 
         def direction(change: Vector, share: float) -> _Direction:
-            move, inner = at_fixed_tau(change[:-1], share)
+            dw, changes, inner = at_fixed_tau(change[:-1], share)
             # The embedding's last equation, written so that nothing large cancels.
             d_tau = (inner + share * self.gap + change.sum()) / (self.gap - inner_per_tau)
-            d_kappa = change[-1] / self._kappa - d_tau
-            d_slack = np.append(move.slack + d_tau * (per_tau.slack + 1), d_tau)
-            d_dual = np.append(move.dual + d_tau * (per_tau.dual + 1), d_kappa)
-            return _Direction(move.w + d_tau * per_tau.w, d_slack, d_dual)
+            changes += d_tau * per_tau
+            changes[1, -1] = change[-1] / self._kappa - d_tau
+            return _Direction(dw + d_tau * w_per_tau, changes, 1 / max(-changes.min(), EPS))
 
         return direction

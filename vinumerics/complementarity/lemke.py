@@ -14,7 +14,7 @@ from scipy import sparse
 from ..arrays import Vector, stacked
 from ..linalg.factors import factorize
 from ..linalg.shifted import PIVOTED_SIZE
-from ..pulse import pulse
+from ..pulse import pulse, step_work
 from .box_lcp import Answer, BoxLCP, Guess
 from .polish import polish
 
@@ -137,7 +137,11 @@ def _follow(lcp: BoxLCP, start: _Start, rng: np.random.Generator) -> Guess | Non
     seen: set[int] = set()
     # A path usually takes a few pivots for each unknown, but can take exponentially many.
     for _ in range(200 + 30 * n):
-        pulse()
+        # Row exchanges make a sparse basis's fill unknown, so that of M stands in for it.
+        if sparse.issparse(M):
+            lcp.matrix.declare()
+        else:
+            pulse(step_work(n, 0, dense=True) / 2)  # A pivot refines no solution.
         point, rows = np.zeros((2, n + 1, 3))
         point[:, 0] = _nonbasic_values(side, lower, upper)
         (rows if row_enters else point)[driver, 1] = -side[driver]

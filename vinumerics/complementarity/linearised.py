@@ -4,21 +4,15 @@ import logging
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-from scipy import sparse
-
 from ..arrays import Vector
 from ..constraints import LinearConstraints
-from ..linalg.ordering import Cost, Ordering
+from ..pulse import OverBudget
 from ..scaling.diagonal import Scaling
 from ..scaling.ruiz import row_weights
 from ..scaling.units import in_units
 from .affine import Solution
 from .small_step import SmallStep
-from .strategies import NEARBY, STRATEGIES, Subproblem, solutions
-
-# This many multiplications take a few seconds. A factorisation with fewer is always worth trying.
-_AFFORDABLE_WORK = 1e10
+from .strategies import NEARBY, STRATEGIES, Subproblem, best_so_far, shifted_jacobian, solutions
 
 
 class Tangent(NamedTuple):
@@ -35,19 +29,6 @@ class Tangent(NamedTuple):
 
 class InfeasibleError(Exception):
     """An affine problem has no solution, by a certificate that was checked."""
-
-
-def fills_in(J: Any) -> bool:
-    """Whether one factorisation of J takes seconds, and longer than thousands of products."""
-    if not sparse.issparse(J) or Cost.dense(J.shape[0]).work <= _AFFORDABLE_WORK:
-        return False
-    # A first-order method needs about 10,000 products with J, so a factorisation may cost as much.
-    limit, J = max(_AFFORDABLE_WORK, 1e4 * J.nnz), J.tocoo()
-    diagonal = np.arange(J.shape[0])
-    ordering = Ordering(diagonal.size, np.append(J.row, diagonal), np.append(J.col, diagonal))
-    # A minimum-degree order seldom saves more than a factor of 50 over a band order. Where even
-    # that would not do, it is not computed, since on such a matrix it is slow itself.
-    return ordering.band_cost.work > 50 * limit or ordering.cost(Cost(np.inf, limit)).work > limit
 
 
 def newton_points(
@@ -84,9 +65,19 @@ def newton_points(
         problem.small = SmallStep(J, u, at.x, C, row_weights(J) if weights is None else weights)
     if nonlinear:
         problem.linearised_at, problem.shift_early = at.x, not insist
-    for found in solutions(problem, NEARBY if nearby_only else STRATEGIES, logging.INFO):
+    for found in _within_budget(problem, nearby_only):
         if units is not None:
             found = Solution(units.undo(found.x), found.multipliers * multiplier_units, found.error)
         yield found
     if problem.infeasible and not nonlinear:
         raise InfeasibleError
+
+
+def _within_budget(problem: Subproblem, nearby_only: bool) -> Iterator[Solution]:
+    """A tangent gives only a direction, so if it outlasts the budget, a shifted one will do."""
+    try:
+        yield from solutions(problem, NEARBY if nearby_only else STRATEGIES, logging.INFO)
+    except OverBudget:
+        if problem.linearised_at is None:
+            raise
+        yield from solutions(problem, (best_so_far, shifted_jacobian), logging.INFO)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Vector, norm, row_norms
+from ..arrays import Vector, entrywise, norm, row_norms, sum_of_rows
 from ..constraints import LinearConstraints
 from .affine import AffineProblem, Solution
 from .box_lcp import ROUNDING, box_residuals
@@ -32,7 +32,7 @@ def satisfies(
     counts = np.diff(rows.indptr) if sparse.issparse(rows) else np.count_nonzero(rows, axis=1)
     # Each entry of x counts as at least a tenth of the largest, since a solver's error in one entry
     # is relative to them all.
-    sizes = abs(rows) @ (lengths + 0.1 * lengths.max())
+    sizes = entrywise(np.abs, rows) @ (lengths + 0.1 * lengths.max())
     # An exact solution has its rounding, and evaluating the rows again adds as much.
     noise = 2 * ROUNDING * np.sqrt(1.0 + counts) * sizes
     return bool((_violations(C, x, multipliers) <= leeway * noise).all())
@@ -58,7 +58,7 @@ def residual_from_multipliers(
     """
     x, multipliers = at.x, at.multipliers
     if (multipliers[: C.b.size] >= 0).all() and satisfies(C, x, multipliers):
-        bound = norm(box_residuals(x, u + multipliers @ C.rows(), C.lower, C.upper))
+        bound = norm(box_residuals(x, u + sum_of_rows(multipliers, C.rows()), C.lower, C.upper))
         if bound <= tol or not project:
             return bound
     if not project:

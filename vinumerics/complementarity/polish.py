@@ -24,12 +24,18 @@ _DAMPING = 1e-8
 # smaller than the damping.
 _KRYLOV_STEPS = 30
 _STAGES = (_DAMPING, 0, 10), (0.0, _KRYLOV_STEPS, 2)
+# A point that is already exact gets only this many Krylov steps for the digits of its small rows.
+# What outlasts them is the rounding between dependent rows, which no step can remove.
+_FINAL_STEPS = 4
 # The most refinements in a stage. More would not pay for themselves.
 _REFINEMENTS = 3
 
 
-def polish(lcp: BoxLCP, guess: Guess) -> Answer:
-    """The best point that the passes reach, which is exact if the guess was nearly right."""
+def polish(lcp: BoxLCP, guess: Guess, give_up: float = np.inf) -> Answer:
+    """The best point that the passes reach, which is exact if the guess was nearly right.
+
+    A caller who can cheaply improve the guess has them `give_up` at an error above this.
+    """
     w, low, high = guess
     # A solution's terms may exceed the guess's a hundredfold. A larger point comes from a singular
     # system, and is judged without credit for its size.
@@ -45,8 +51,11 @@ def polish(lcp: BoxLCP, guess: Guess) -> Answer:
             judged = lcp.judge(point, largest)
             answer = min(answer, judged, key=lambda a: (not a.exact, a.row_error))
             w, least = (point, residual) if residual < least else (w, least)
+            # An error that the residual does not explain is the guess's, so more digits are wasted.
+            if not judged.exact and judged.error > 10 * residual:
+                break
         gained = answer.error < 0.9 * best.error  # Less than a tenth is no gain.
-        if (best := best.or_better(answer)).exact or least == np.inf:
+        if (best := best.or_better(answer)).exact or least == np.inf or answer.error > give_up:
             break
         # A bound is released only if its multiplier has the wrong sign by more than rounding.
         value, noise = lcp.value(w), ROUNDING * lcp.sizes(w)
@@ -76,6 +85,7 @@ def _solve_free_rows(lcp: BoxLCP, w: Vector, free: Vector) -> Iterator[tuple[Vec
     for damping, steps, gain in _STAGES:
         if (solve := lcp.matrix.solver(damping, free)) is None:
             return
+        steps = _FINAL_STEPS if steps and lcp.judge(w).exact else steps
         w, before = w - solve(lcp.value(w)), np.inf
         for refinement in range(_REFINEMENTS + 1):
             value, sizes = lcp.value(w) * free, lcp.sizes(w)

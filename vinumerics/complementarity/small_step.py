@@ -13,7 +13,7 @@ from ..arrays import Vector, norm
 from ..backends.small_qp import DENSE_VARIABLES, solve_unsymmetric, suits_daqp
 from ..constraints import LinearConstraints
 from ..linalg.factors import factorize, is_definite, least_eigenvalue
-from ..pulse import pulse
+from ..pulse import pulse, step_work
 from .affine import USABLE, Solution
 from .box_lcp import NEAR_ROUNDING
 from .polish import MAX_PASSES
@@ -63,7 +63,7 @@ class SmallStep:
         point = np.minimum(np.maximum(trial, lower), upper)
         for _ in range(MAX_PASSES):
             if q.size > _SMALL:
-                pulse()
+                pulse(step_work(q.size, M.size, dense=True))
             x = point
             (free,) = (x == trial).nonzero()
             x[free] = 0.0

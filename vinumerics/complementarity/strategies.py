@@ -45,7 +45,7 @@ from .interior import follow_central_path
 from .lemke import follow_lemke_paths
 from .polish import equations_guess, polish
 from .small_step import SmallStep
-from .symmetric import piqp_guess, piqp_steps
+from .symmetric import GAPS, piqp_guess, piqp_steps
 
 
 @dataclass
@@ -145,7 +145,12 @@ def piqp(p: Subproblem) -> Outcome:
     """The library piqp finds the active set, if M is symmetric and that takes about a second."""
     if not (steps := piqp_steps(p.lcp)):
         return SKIPPED
-    return None if (guess := piqp_guess(p.lcp, steps)) is None else polish(p.lcp, guess)
+    best = Answer(p.lcp.lower)
+    for gap in GAPS:
+        if best.exact or (guess := piqp_guess(p.lcp, steps, gap)) is None:
+            break
+        best = best.or_better(polish(p.lcp, guess))
+    return best
 
 
 def interior_point(p: Subproblem) -> Outcome:
@@ -188,8 +193,9 @@ def shifted_jacobian(p: Subproblem) -> Outcome:
     """A proximal step, with enough added to M's diagonal to make it monotone."""
     if p.linearised_at is None:
         return SKIPPED
-    # By Gershgorin's theorem, this diagonal outweighs the symmetric part of M.
-    shift = (1 / row_weights(p.M) + 1 / row_weights(p.M.T)) / 2
+    # By Gershgorin's theorem, this diagonal outweighs the symmetric part of M. It does so by a
+    # tenth, or the sum could be singular and the problem infeasible.
+    shift = 0.55 * (1 / row_weights(p.M) + 1 / row_weights(p.M.T))
     M = p.M + (sparse.diags_array(shift) if sparse.issparse(p.M) else np.diag(shift))
     return first_solution(AffineProblem(M, p.C, p.q), p.q - shift * p.linearised_at, None)
 
@@ -223,7 +229,7 @@ def solutions(p: Subproblem, order: Sequence[Strategy], level: int) -> Iterator[
         # Once the problem is settled, only a different problem can give a different point.
         if (p.solved or p.infeasible) and strategy is not shifted_jacobian:
             continue
-        before, ending = inner_steps(), "cut short by the clock, Ctrl-C or an error"
+        before, ending = inner_steps(), "cut short by the budget, the clock, Ctrl-C or an error"
         try:
             found, ending = _run(strategy, p)
         finally:

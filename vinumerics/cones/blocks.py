@@ -19,14 +19,16 @@ class Blocks:
     def sums(self, x: Vector) -> Vector:
         return np.bincount(self.owner, x)
 
-    def tail_lengths(self, x: Vector) -> Vector:
-        tails = x * self.is_tail
+    def lengths(self, x: Vector) -> Vector:
         try:
             with np.errstate(over="raise", under="raise"):
-                return np.sqrt(np.add.reduceat(tails * tails, self.heads))
+                return np.sqrt(np.add.reduceat(x * x, self.heads))
         except FloatingPointError:
             # A square overflowed or underflowed. This squares nothing, but is several times slower.
-            return np.hypot.reduceat(np.abs(tails), self.heads)
+            return np.hypot.reduceat(np.abs(x), self.heads)
+
+    def tail_lengths(self, x: Vector) -> Vector:
+        return self.lengths(x * self.is_tail)
 
     def polar(self, x: Vector) -> tuple[Vector, Vector]:
         """The tails' lengths, and their directions with a zero at each head."""

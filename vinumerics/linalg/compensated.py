@@ -6,17 +6,15 @@ Products are split as by Dekker (1971), and summed as by Rump, Ogita and Oishi (
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Vector
+from ..arrays import Vector, entries_of
 
 
 def product_plus(M: Any, x: Vector, q: Vector) -> Vector:
     """Mx + q, right to its own last digits unless more than 20 digits cancel."""
-    M = M if sparse.issparse(M) and M.format == "csr" else sparse.csr_array(M)
-    rows, n = np.repeat(np.arange(q.size), np.diff(M.indptr)), q.size
-    factors = x[M.indices]
-    (a, a_low), (b, b_low) = _halves(M.data), _halves(factors)
+    rows, columns, values = entries_of(M)
+    factors, n = x[columns], q.size
+    (a, a_low), (b, b_low) = _halves(values), _halves(factors)
     products = a * b
     # Adding and subtracting a power of two that is well above a row's sum rounds its products to
     # one grid, on which they add up exactly.

@@ -22,25 +22,28 @@ def factorize(M: Any) -> VectorMap | None:
     return None if singular else lambda b: dgetrs(factors, pivots, b)[0]
 
 
-def sparse_lu(M: Any, *, on_diagonal: bool) -> VectorMap | None:
-    """Likewise for a CSC matrix. `on_diagonal` keeps its order, and exchanges no rows."""
+def sparse_lu(M: Any, *, on_diagonal: bool, transposed: bool = False) -> VectorMap | None:
+    """Likewise for a CSC matrix. `on_diagonal` keeps its order, and exchanges no rows.
+
+    If `transposed`, the solver is for Mᵀx = b.
+    """
     order, threshold = ("NATURAL", 0.0) if on_diagonal else ("COLAMD", 1.0)
     # This is the incomplete factorisation, told to drop nothing. The complete one is faster, but
     # on a singular matrix it goes on without a pivot, and can crash the process.
     factors = superlu(M, order, threshold, symmetric=on_diagonal, keep_all=True)
-    return None if factors is None else factors.solve
+    return None if factors is None else lambda b: factors.solve(b, "T" if transposed else "N")
 
 
 def superlu(M: Any, order: str, threshold: float, *, symmetric: bool, keep_all: bool) -> Any:
     """SuperLU's incomplete factors, with all their entries or next to none. None if singular."""
-    # SuperLU first makes room for 4 times the entries, and works on panels of as many columns.
-    room = panel = 4 if keep_all else 1
+    # SuperLU first makes room for 4 times the entries. Panels of one column are the quickest.
+    room = 4 if keep_all else 1
     # It prints a message if it cannot get that first workspace, so the bytes are checked here.
     memory.require(300.0 * M.shape[0] + 30 * room * M.nnz, "a sparse factorisation")
     options = {"SymmetricMode": symmetric, "Equil": False, "RowPerm": "NOROWPERM"}
     dropping = (0.0, room, 0) if keep_all else (1.0, room, None)
     try:
-        return spilu(M, *dropping, order, threshold, 1, panel, options)
+        return spilu(M, *dropping, order, threshold, 1, 1, options)
     except RuntimeError as error:
         if "malloc" in str(error).lower():
             raise MemoryError from None

@@ -13,11 +13,15 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .. import memory
 from ..arrays import EPS, Vector
-from ..pulse import pulse
+from ..pulse import OverBudget, Unaffordable, declare, pulse, step_work
 from .factors import superlu
 
 # SuperLU's minimum-degree code is the faster below this size, and can take quadratic time above.
 _MINIMUM_DEGREE_SIZE = 20_000
+# Up to this size the fill takes a twentieth of a second at most, and is not worth an estimate.
+_SMALL = 800
+# To order a matrix and count its fill takes about as long as this many inner steps without fill.
+_ORDERING_STEPS = 8
 
 
 class Cost(NamedTuple):
@@ -53,6 +57,40 @@ class Ordering:
                 bound = closer()
         return bound
 
+    def declare(self, times: int = 1) -> None:
+        """`pulse` for an inner step that factorises the matrix.
+
+        The fill is guessed at first, since to count it needs the order, which on a large grid in
+        three dimensions can take longer than a first-order method's whole run. But a guess that is
+        refused may be far too high, as it is for a tree, and so the fill is then counted.
+        """
+        try:
+            pulse(self._plain_work + self._fill_work, times)
+        except Unaffordable as error:
+            # To count is worth while only if it may lower the estimate by much, and is affordable.
+            least = _ORDERING_STEPS / 2 * self._plain_work
+            if "_exact" in vars(self) or self._fill_work <= least or isinstance(error, OverBudget):
+                raise
+            declare(least, 0)
+            self.cost(Cost(0, 0))
+            self.declare(times)
+
+    @property
+    def _plain_work(self) -> float:
+        return step_work(self._n, self._rows.size)
+
+    @property
+    def _fill_work(self) -> float:
+        """A factorisation's multiplications run three times as fast as a sparse product's."""
+        if "_exact" in vars(self):
+            return self._exact.work / 3
+        if self._n <= _SMALL:
+            return 0.0
+        # The band's width is the size of a set of unknowns that cuts the graph in two. On a grid, a
+        # good order takes a few dozen times the cube of that (George, 1973).
+        entries, work = self.band_cost
+        return min(work, 30 * ((work / entries) ** 3 + entries)) / 3
+
     @cached_property
     def band_cost(self) -> Cost:
         """The cost of filling a band, which is an estimate from above that is quick at any size."""
@@ -82,8 +120,8 @@ class Ordering:
 
     @cached_property
     def _exact(self) -> Cost:
+        pulse(self._plain_work, _ORDERING_STEPS)
         later, earlier = self._edges(self.order)
-        pulse()
         lower = sparse.csr_array((np.ones(later.size), (later, earlier)), shape=(self._n,) * 2)
         return _cost_of(_column_counts(lower))
 

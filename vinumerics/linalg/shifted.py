@@ -6,7 +6,7 @@ removes its effect.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,8 @@ import qdldl
 from scipy import sparse
 
 from .. import memory
-from ..arrays import EPS, Vector, VectorMap, norm
-from ..pulse import pulse
+from ..arrays import EPS, Vector, VectorMap, entries_of, entrywise, norm, or_one
+from ..pulse import pulse, step_work
 from .factors import factorize, factorize_band, sparse_lu
 from .ordering import Cost, Ordering
 
@@ -42,8 +42,8 @@ class ShiftedMatrix:
     def __init__(self, M: Any, signs: Vector | None = None) -> None:
         """Give `signs` if they make M symmetric when they multiply its rows."""
         self._signs, self.symmetric = signs, signs is not None
-        self.M, self.size, self.magnitudes = M, M.shape[0], abs(M)
-        self._diagonal = np.abs(M.diagonal())
+        self.M, self.size, self.magnitudes = M, M.shape[0], entrywise(np.abs, M)
+        self._diagonal = self.magnitudes.diagonal()
         self._row_lengths = np.diff(M.indptr) if sparse.issparse(M) else np.count_nonzero(M, axis=1)
         #: By about this factor, rounding adds up over the terms of each row.
         self.accumulation = np.sqrt(1.0 + self._row_lengths)
@@ -55,13 +55,20 @@ class ShiftedMatrix:
         """What a factorisation takes; see `Ordering.cost`."""
         return self._ordering.cost(enough) if sparse.issparse(self.M) else Cost.dense(self.size)
 
+    def declare(self, times: int = 1) -> None:
+        """`pulse` for an inner step that factorises the matrix, so that the run can refuse it."""
+        if sparse.issparse(self.M):
+            self._ordering.declare(times)
+        else:
+            pulse(step_work(self.size, self.M.size, dense=True), times)
+
     def solver(self, added: Any, free: Vector) -> VectorMap | None:
         """For a matrix close to M + diag(added), or None if that is singular.
 
         The solutions are zero outside `free`, and the solver is good until the next is asked for.
         The entries of M should be about 1.
         """
-        pulse()
+        self.declare()
         total = np.where(free, added + self._shift(added, free), -1.0)
         if self._latest is None or not np.array_equal(self._latest[0], total):
             self._latest = None  # Free the old factors first.
@@ -87,28 +94,16 @@ class ShiftedMatrix:
         return self._sparse() if self._signs is None else self._symmetric(self._signs)
 
     def _symmetric(self, signs: Vector) -> _Factorizer:
-        """LDLᵀ by qdldl. A fixed unknown keeps its place, so the pattern is analysed only once."""
-        n, (rows, columns) = self.size, self._entries
-        lower, values = rows >= columns, np.append(self.M.data, np.zeros(n)) * signs[rows]
-        upper = sparse.csc_matrix((values[lower], (columns[lower], rows[lower])), shape=(n, n))
-        values, rows, diagonal = upper.data, upper.indices, upper.indptr[1:] - 1
-        columns = np.repeat(np.arange(n), np.diff(upper.indptr))
-        factors: list[qdldl.Solver] = []
+        """Most active sets are right at once, so at first only the free unknowns are ordered."""
+        # The closure must not hold self, or the factors would wait for the garbage collector.
+        M, among, ldl = self.M, np.zeros(self.size, bool), None
 
         def factorize_part(shift: Vector, free: Vector) -> VectorMap | None:
-            upper.data = values * (free[rows] & free[columns])
-            upper.data[diagonal] += np.where(free, signs * shift, 1.0)
-            # Only the first factorisation raises at a zero pivot. `update` leaves wrong factors,
-            # and to look for that would copy them. Every answer is checked, so they only cost time.
-            try:
-                if factors:
-                    factors[0].update(upper, upper=True)
-                else:
-                    factors.append(qdldl.Solver(upper, upper=True))
-            except RuntimeError:
-                return None
-            weights = signs * free
-            return lambda b: factors[0].solve(b * weights)
+            nonlocal ldl
+            if ldl is None or (free & ~among).any():
+                among[:] = free if ldl is None else True
+                ldl = _ldl(M, signs, among)
+            return ldl(shift, free)
 
         return factorize_part
 
@@ -146,20 +141,27 @@ class ShiftedMatrix:
             return lambda shift, free: _among(
                 order, factorize_band(diagonals, shift[order], free[order])
             )
-        M = sparse.csc_array((values, ends), shape=(n, n))
+        # SuperLU gets the transpose, since it solves transposed systems a fifth faster.
+        M = sparse.csc_array((values, ends[::-1]), shape=(n, n))
         rows, columns = M.indices, np.repeat(np.arange(n, dtype=np.intc), np.diff(M.indptr))
-        (diagonal,) = (rows == columns).nonzero()
 
-        def factorize_part(shift: Vector, free: Vector) -> VectorMap | None:
-            values, free = M.data.copy(), free[order]
-            values[diagonal] += shift[order]
-            if not free.any():
-                return np.zeros_like
+        # An interior-point method frees the same unknowns at every step.
+        @lru_cache(1)
+        def part_among(key: bytes) -> tuple[Any, Vector, Vector]:
+            free = np.frombuffer(key, bool)
             kept, renumbered = free[rows] & free[columns], np.cumsum(free, dtype=np.intc) - 1
             starts = np.append(0, np.cumsum(kept)[M.indptr[1:][free] - 1]).astype(np.intc)
             shape = (starts.size - 1,) * 2
-            part = sparse.csc_array((values[kept], renumbered[rows[kept]], starts), shape)
-            return _among(order[free], sparse_lu(part, on_diagonal=True))
+            part = sparse.csc_array((M.data[kept], renumbered[rows[kept]], starts), shape)
+            (diagonal,) = (rows == columns)[kept].nonzero()
+            return part, diagonal, part.data[diagonal]
+
+        def factorize_part(shift: Vector, free: Vector) -> VectorMap | None:
+            if not (chosen := order[free[order]]).size:
+                return np.zeros_like
+            part, diagonal, unshifted = part_among(free[order].tobytes())
+            part.data[diagonal] = unshifted + shift[chosen]
+            return _among(chosen, sparse_lu(part, on_diagonal=True, transposed=True))
 
         return factorize_part
 
@@ -176,6 +178,54 @@ class PivotedMatrix(ShiftedMatrix):
 
     def _sparse(self) -> _Factorizer:
         return self._with_exchanges
+
+
+def _ldl(M: Any, signs: Vector, among: Vector) -> _Factorizer:
+    """LDLᵀ by qdldl, for free unknowns `among` these. The pattern is analysed only once.
+
+    Only the first factorisation raises at a zero pivot. `update` just stops there, and leaves
+    the later pivots as they were. So one more unknown is eliminated last, as a sentinel: its
+    pivot counts the factorisations, and a solve reads it back.
+    """
+    n, (rows, columns, values) = among.size, entries_of(M)
+    (below,) = ((rows > columns) & among[rows] & among[columns]).nonzero()
+    # qdldl's order is AMD's, which puts last the rows with more than 10√n entries, and before
+    # them any later unknown without neighbours. So stored zeros make the sentinel's row that
+    # long, unless the matrix is too small to have such rows.
+    links = np.arange(k if (k := int(10 * np.sqrt(n + 1)) + 2) <= n else 0)
+    rows, columns = np.append(rows[below], 0 * links + n), np.append(columns[below], links)
+    # Row j of the lower triangle, and then its diagonal, make column j of the upper one.
+    places, ends = np.arange(rows.size) + rows, (np.bincount(rows, None, n + 1) + 1).cumsum()
+    indices = np.empty(ends[-1], np.intc)
+    indices[places], indices[ends - 1] = columns, np.arange(n + 1)
+    upper = sparse.csc_matrix((np.zeros(indices.size), indices, np.append(0, ends)))
+    rows, columns, places = (part[: below.size] for part in (rows, columns, places))
+    values, diagonal = values[below] * signs[rows], M.diagonal()
+    factors: list[qdldl.Solver] = []
+
+    def factorize_part(shift: Vector, free: Vector) -> VectorMap | None:
+        upper.data[places] = values * (free[rows] & free[columns])
+        upper.data[ends[:n] - 1] = np.where(free, signs * (diagonal + shift), 1.0)
+        upper.data[-1] += 1
+        try:
+            if factors:
+                factors[0].update(upper, upper=True)
+            else:
+                factors.append(qdldl.Solver(upper, upper=True))
+        except RuntimeError:
+            return None
+        weights, right = signs * free, np.zeros(n + 1)
+        right[n] = 1.0
+        if upper.data[-1] > 1 and factors[0].solve(right)[n] != 1 / upper.data[-1]:
+            return None
+
+        def solve(b: Vector) -> Vector:
+            np.multiply(b, weights, out=right[:n])
+            return factors[0].solve(right)[:n]
+
+        return solve
+
+    return factorize_part
 
 
 def _among(chosen: Vector, solve: VectorMap | None) -> VectorMap | None:
@@ -204,17 +254,23 @@ def refined(
     if not steps:
         return x
     residual = weights * (b - multiply(x))
-    moves = effects = np.empty((0, b.size))
-    while len(moves) < steps and norm(residual) > aim:
-        move = nearly(residual / np.where(weights > 0, weights, 1.0))
+    if not norm(residual) > aim:
+        return x
+    (moves, effects), divisors = np.empty((2, 2, b.size)), or_one(weights)
+    for k in range(steps):
+        move = nearly(residual / divisors)
         effect = weights * multiply(move)
         # Gram–Schmidt is done twice, since once loses orthogonality to rounding.
-        for _ in range(min(2, len(moves))):
-            overlaps = effects @ effect
-            move, effect = move - overlaps @ moves, effect - overlaps @ effects
+        for _ in range(min(2, k)):
+            overlaps = effects[:k] @ effect
+            move, effect = move - overlaps @ moves[:k], effect - overlaps @ effects[:k]
         if not (length := norm(effect)) > 0:
             break
-        moves, effects = np.vstack([moves, move / length]), np.vstack([effects, effect / length])
-        gain = effects[-1] @ residual
-        x, residual = x + gain * moves[-1], residual - gain * effects[-1]
+        if k == len(moves):
+            moves, effects = np.vstack([moves, moves]), np.vstack([effects, effects])
+        moves[k], effects[k] = move / length, effect / length
+        gain = effects[k] @ residual
+        x, residual = x + gain * moves[k], residual - gain * effects[k]
+        if not norm(residual) > aim:
+            break
     return x

@@ -9,24 +9,32 @@ from ..arrays import EPS, Matrix, Prox, Vector, norm, stacked
 from ..constraints import LinearConstraints, assemble
 from .qp import QuadraticProgram
 
+# The multiplier of a bound seldom needs to exceed x by this factor.
+_FAR = 1e3
+
 
 def l1_prox(C: LinearConstraints, weight: Vector, center: Vector) -> Prox:
     """For Σ weight·|x − center|, as a projection in twice as many unknowns.
 
     Write x = center + p − q with p, q ≥ 0. At the optimum ⟨p, q⟩ = 0, so ‖p‖² + ‖q‖² may replace
-    ‖p − q‖².
+    ‖p − q‖². The unknowns are p and q less their values at x = 0, so that a distant center takes
+    no digits from x.
     """
-    center = np.broadcast_to(center, C.lower.shape)
-    lower, upper = C.lower - center, C.upper - center
+    above, below = np.maximum(center, 0), np.minimum(center, 0)
+    lower = np.append(np.maximum(C.lower, center) - above, below - np.minimum(C.upper, center))
+    upper = np.append(np.maximum(C.upper, center) - above, below - np.minimum(C.lower, center))
     A, A_eq = (stacked([rows, -rows], axis=1) for rows in (C.A, C.A_eq))
-    b, b_eq = C.b - C.A @ center, C.b_eq - C.A_eq @ center
-    lower, upper = np.maximum([np.append(lower, -upper), np.append(upper, -lower)], 0)
-    program = QuadraticProgram(LinearConstraints(A, b, A_eq, b_eq, lower, upper))
+    program = QuadraticProgram(LinearConstraints(A, C.b, A_eq, C.b_eq, lower, upper))
 
     def prox(x: Vector, step: float) -> Vector:
-        shift, shrink = x - center, step * weight
-        p, q = program.project(np.concatenate([shift - shrink, -shift - shrink])).reshape(2, -1)
-        return np.clip(center + p - q, C.lower, C.upper)
+        target = np.append(x - above - step * weight, below - x - step * weight)
+        # A projection's error is relative to its target. An unknown that stays at its lower bound
+        # stays there for any lower target too, so the targets that are far below it are raised.
+        raised = np.maximum(target, lower - _FAR * (norm(x) or np.inf))
+        point = program.project(raised)
+        if ((raised > target) & (point > lower)).any():
+            point = program.project(target)
+        return np.clip(np.subtract(*point.reshape(2, -1)), C.lower, C.upper)
 
     return prox
 
@@ -54,6 +62,8 @@ def max_affine_prox(C: LinearConstraints, A: Matrix, b: Vector) -> Prox:
     # The height is measured in 10 times the steepest slope. Each projection then cuts the error of
     # the prox by the square of that.
     unit = 10 * (np.linalg.norm(A, axis=1).max() or 1.0)
+    # A constant changes no prox, and a large one would take the height's digits and then x's.
+    b = b - b.max()
     lifted = LinearConstraints.product([C, assemble(1)])
     pieces = np.column_stack([A, np.full(len(A), -unit)])
     epigraph = replace(lifted, A=stacked([lifted.A, pieces]), b=np.append(C.b, -b))

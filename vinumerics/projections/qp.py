@@ -12,9 +12,8 @@ from ..backends.small_qp import ActiveSetProgram, suits_daqp
 from ..complementarity.affine import AffineProblem, Solution
 from ..complementarity.infeasibility import is_empty
 from ..complementarity.optimality import row_distances, satisfies
-from ..complementarity.polish import equations_guess
 from ..complementarity.strategies import first_solution
-from ..complementarity.symmetric import piqp_guess, piqp_steps
+from ..complementarity.symmetric import piqp_point
 from ..constraints import LinearConstraints
 from ..errors import EmptySetError, SubproblemError, TooLargeError
 
@@ -40,6 +39,7 @@ class QuadraticProgram:
         self._problem = cache(partial(AffineProblem, hessian, C))
         self._latest: Solution | None = None
         self._nearest_origin: Vector | None = None
+        self._inhabited = False
 
     def fresh(self, nearest_origin: Vector | None) -> Self:
         """The same program without its warm start, given what `check` found.
@@ -79,7 +79,10 @@ class QuadraticProgram:
             x = daqp.solve(origin, 0.0)
             if x is not None and norm(x) < _FAR * daqp.scale and satisfies(C, x):
                 return x
-        elif self._has_a_point():
+        # Any point is found sooner than a projection. One that misses the set by a thousand times
+        # the rounding shows that it is not empty.
+        elif (x := piqp_point(C, _FAR)) is not None and satisfies(C, x, leeway=1e3):
+            self._inhabited = True
             return None
         try:
             return self._by_strategies(origin)
@@ -88,26 +91,13 @@ class QuadraticProgram:
         except SubproblemError:
             return None
 
-    def _has_a_point(self) -> bool:
-        """Whether a point of the set is quickly found. That costs less than a projection does."""
-        n, problem = self._C.lower.size, self._problem()
-        lcp = problem.lcp(np.zeros(n))
-        if steps := piqp_steps(lcp):
-            guess = piqp_guess(lcp, steps, optimal=False)
-        else:
-            guess = None if lcp.has_inequalities else equations_guess(lcp)
-        if guess is None or np.abs(guess.w[:n]).max() > _FAR * lcp.origin()[1]:
-            return False
-        x = problem.scaling.undo(lcp.clip(guess.w))[:n]
-        # A point that misses the set by a thousand times the rounding shows that it is not empty.
-        return satisfies(self._C, x, leeway=1e3)
-
     @np.errstate(all="ignore")
     def _by_strategies(self, v: Vector) -> Vector:
         C, found = self._C, first_solution(self._problem(), -v, self._latest)
         clean = found is not None and found.exact and satisfies(C, found.x)
-        # An earlier projection has shown that the set is not empty.
-        if not clean and self._latest is None and is_empty(C):
+        known = self._inhabited or self._latest is not None or self._nearest_origin is not None
+        # A set in which a point has been found is not empty.
+        if not (clean or known) and is_empty(C):
             raise EmptySetError("the set is empty: its linear constraints contradict each other")
         # An inexact projection is accepted if it misses the set by a tiny share of its size. Like
         # daqp's, the error is relative to v if that is the larger.

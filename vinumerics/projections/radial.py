@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 
 from ..arrays import EPS, TINY, Prox, Vector, VectorMap, norm
 from ..errors import EmptySetError
+from ..pulse import declare
 
 
 class Round(Protocol):
@@ -32,12 +33,12 @@ def within_ball(ball: Round, prox: Prox) -> Prox:
         def overshoot(s: float) -> float:
             return norm(point(s) - ball.center) - ball.radius
 
-        free = point(1.0)
+        free = prox(x, step)
         if not norm(free - ball.center) > ball.radius:
             return free
         if (nearest := overshoot(0.0)) >= 0:
             # A set that misses the ball by a tiny share of the radius touches it, up to rounding.
-            if nearest > 1e-9 * ball.radius:
+            if nearest > 1e-9 * ball.radius + 100 * EPS * norm(point(0.0)):
                 raise EmptySetError("the intersection is empty: the ball misses the other sets")
             return point(0.0)
         # A warm-started prox may round differently this time, and the root needs a bracket.
@@ -71,5 +72,6 @@ def norm_prox(project: VectorMap, weight: float) -> Prox:
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float:
     """The root, to SciPy's default relative tolerance, which is the tightest that it accepts."""
+    declare(2e4, 10)  # There are about ten trials, each a simpler prox.
     # SciPy's limit of 100 trials is too few to bisect down to a root near 0.
     return brentq(function, low, high, xtol=TINY, maxiter=500)

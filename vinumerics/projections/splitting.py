@@ -14,7 +14,7 @@ from ..arrays import FEW_ROUNDINGS, Matrix, Prox, Vector, norm
 from ..errors import SubproblemError
 from ..linalg.mixing import Mixer
 from ..log import log
-from ..pulse import pulse
+from ..pulse import pulse, step_work
 
 # The aim is rounding, but this relative error is accepted, since a term's prox by cvxpy is no more
 # accurate.
@@ -52,7 +52,7 @@ class SplitProx:
         # The method gives up after 100 rounds that fail to halve the error, or after one such round
         # if the error is acceptable.
         while least > FEW_ROUNDINGS and idle < (1 if least <= _ACCEPTED else 100):
-            pulse()
+            pulse(step_work(duals.size, 0), times=5)
             copies, duals = self._round(x, step, y + duals / penalty, penalty)
             y = copies.mean(axis=0)
             primal, dual = norm((copies - y).ravel()), norm(x - y - duals.sum(axis=0))

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Vector
+from ..arrays import Vector, entrywise
 
 # A unit lies within this factor of 1, so that the product or the quotient of two is still a float.
 _RANGE = 2.0**400
@@ -52,7 +52,7 @@ class Scaling:
         """A new matrix, which is sparse if M is."""
         if not sparse.issparse(M):
             return M * self.columns / self.rows[:, None]
-        M = sparse.csr_array(M, dtype=float, copy=True)
+        M = entrywise(lambda values: values.astype(float), M)
         M.data *= self.columns[M.indices] / np.repeat(self.rows, np.diff(M.indptr))
         return M
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Vector, or_one
+from ..arrays import Vector, entries_of, or_one
 
 #: Files write numbers from here on to mean infinity, so these say nothing about units.
 HUGE = 1e19
@@ -33,15 +33,14 @@ class Entries:
     """
 
     def __init__(self, matrix: Any) -> None:
-        if sparse.issparse(matrix):
-            stored = matrix.tocsr().tocoo()
-            kept = stored.data > 0
-            rows, columns, values = stored.row[kept], stored.col[kept], stored.data[kept]
-        else:
-            rows, columns = matrix.nonzero()
-            values = matrix[rows, columns]
-        self.rows, self.columns = rows.astype(np.intp), columns.astype(np.intp)
-        self.logs = np.log2(values)
+        rows, columns, values = entries_of(matrix)
+        kept = values > 0
+        self.rows, self.columns = rows[kept], columns[kept].astype(np.intp)
+        self.logs = np.log2(values[kept])
+        self._counts = np.bincount(self.rows, minlength=matrix.shape[0])
+        ones = np.ones(self.rows.size), self.columns, np.append(0, self._counts.cumsum())
+        self._pattern = sparse.csr_array(ones, matrix.shape)
+        self._transposed = self._pattern.T
 
     def fit(self, start: Vector, sums: Vector, hints: Vector) -> Exponents:
         """The fit, by solving for the rows and the columns in turn from the columns' `start`.
@@ -53,7 +52,7 @@ class Entries:
         """
         (rows, columns, logs), m, n = (self.rows, self.columns, self.logs), sums.size, start.size
         has_sum, has_hint = ((sizes > 0) & (sizes < HUGE) for sizes in (sums, hints))
-        counts = np.bincount(rows, minlength=m)
+        counts, c = self._counts, start
         sum_weights = has_sum * np.maximum(counts, 1)
         row_totals = np.bincount(rows, logs, m) + sum_weights * np.log2(np.where(has_sum, sums, 1))
         column_totals = _HINT_WEIGHT * np.log2(np.where(has_hint, hints, 1)).sum(axis=0)
@@ -61,17 +60,16 @@ class Entries:
         column_weights = np.bincount(columns, minlength=n) + _HINT_WEIGHT * has_hint.sum(axis=0)
         known = column_weights > 0
         row_weights, column_weights = or_one(counts + sum_weights), or_one(column_weights)
-        row_starts = np.append(0, counts.cumsum())
-        pattern = sparse.csr_array((np.ones(rows.size), columns, row_starts), (m, n))
-        transposed, c = pattern.T, start
         # The sweeps are limited, since they converge slowly on a long chain of rows.
         for _ in range(40):
-            r = (row_totals + pattern @ c) / row_weights
-            before, c = c, (column_totals + transposed @ r) / column_weights
+            r = (row_totals + self._pattern @ c) / row_weights
+            before, c = c, (column_totals + self._transposed @ r) / column_weights
             # Exponents are rounded to integers, so a smaller move than this hardly matters.
             if np.abs(c - before).max() < 0.2:
                 break
-        return Exponents(r, np.where(known, c, np.median(c[known]) if known.any() else 0.0))
+        if not known.all():
+            c[~known] = np.median(c[known]) if known.any() else 0.0
+        return Exponents(r, c)
 
     def misfit(self, units: Exponents) -> float:
         """How uneven the matrix is in these units, in binary orders of magnitude.

@@ -4,12 +4,13 @@ Each sweep divides a row and its column by the square root of their size. Treati
 a monotone matrix monotone.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Vector, VectorMap, or_one
+from ..arrays import Vector, VectorMap, entries_of, entrywise, or_one
 from .diagonal import Scaling
 from .logarithms import HUGE
 
@@ -23,15 +24,16 @@ _TOLERATED = 16.0
 def equilibrate(K: Any, variables: int, constants: Vector, lengths: Vector) -> Scaling:
     """Units d in which the largest entry of each row and column of dᵢKᵢⱼdⱼ is about 1.
 
-    The unknowns after `variables` are multipliers. `constants` has the constant term of each row,
-    and `lengths` a bound on each unknown, or zeros where these should not count.
+    The unknowns after `variables` are multipliers, whose columns mirror their rows. `constants` has
+    the constant term of each row, and `lengths` a bound on each unknown, or zeros where these
+    should not count.
     """
-    largest, d = _largest_entries(K), np.ones(constants.size)
+    (largest, in_constraints), d = _largest_entries(K, variables), np.ones(constants.size)
     if variables < d.size:
         # The constraints are balanced alone first.
         x = np.arange(d.size) < variables
         for _ in range(_SWEEPS):
-            d /= np.sqrt(or_one(d * np.where(x, largest(d * ~x), largest(d))))
+            d /= np.sqrt(or_one(d * in_constraints(d)))
         # That leaves one factor free between x and the multipliers. It is set by the slope of F:
         # its diagonal, or its size over the size of x, or failing both its largest entry.
         constants, lengths = (np.where(np.abs(v) < HUGE, v, 0.0) for v in (constants, lengths))
@@ -65,27 +67,33 @@ def row_weights(J: Any) -> Vector:
 
     A row of zeros gets the median of the others.
     """
-    sizes = abs(J).sum(axis=1)
+    sizes = entrywise(np.abs, J) @ np.ones(J.shape[1]) if sparse.issparse(J) else abs(J).sum(axis=1)
     if np.count_nonzero(sizes) < sizes.size:
         sizes = np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1.0)
     return 1 / sizes
 
 
-def _largest_entries(K: Any) -> VectorMap:
-    """The map from d to the largest of |Kᵢⱼ|dⱼ and |Kⱼᵢ|dⱼ for each i."""
+def _largest_entries(K: Any, n: int) -> tuple[VectorMap, VectorMap]:
+    """Maps from d to the largest of |Kᵢⱼ|dⱼ and |Kⱼᵢ|dⱼ for each i: in K, and in rows n onwards."""
     if not sparse.issparse(K):
         sizes = np.maximum(np.abs(K), np.abs(K.T))
-        return lambda d: (sizes * d).max(axis=1)
-    rows, entries = np.repeat(np.arange(K.shape[0]), np.diff(K.indptr)), np.abs(K.data)
-    columns = K.indices.astype(np.intp)
+        R = sizes[n:, :n]
+        return (
+            lambda d: (sizes * d).max(axis=1),
+            lambda d: np.append((R.T * d[n:]).max(axis=1), (R * d[:n]).max(axis=1)),
+        )
+    rows, columns, values = entries_of(K)
+    kept = columns < n
+    entries = rows[kept], columns[kept].astype(np.intp), np.abs(values[kept])
 
-    def largest(d: Vector) -> Vector:
+    def largest(rows: Vector, columns: Vector, sizes: Vector, d: Vector) -> Vector:
         result = np.zeros(d.size)
-        np.maximum.at(result, rows, entries * d[columns])
-        np.maximum.at(result, columns, entries * d[rows])
+        np.maximum.at(result, rows, sizes * d[columns])
+        np.maximum.at(result, columns, sizes * d[rows])
         return result
 
-    return largest
+    first = entries[0].searchsorted(n)
+    return partial(largest, *entries), partial(largest, *(part[first:] for part in entries))
 
 
 def _typical(values: Vector) -> float:
@@ -97,7 +105,7 @@ def _typical(values: Vector) -> float:
     if not logs.size:
         return np.nan
     # Sizes that lie five orders of magnitude apart, with none between, are of different kinds.
-    groups = np.split(logs, np.flatnonzero(np.diff(logs) > 5) + 1)
-    group = min(groups, key=lambda group: abs(group.mean()))
+    if (gaps := (logs[1:] - logs[:-1] > 5).nonzero()[0]).size:
+        logs = min(np.split(logs, gaps + 1), key=lambda group: abs(group.mean()))
     # The upper quartile, since large data say more about the solution than small ones do.
-    return float(10 ** group[int(0.75 * group.size)])
+    return float(10 ** logs[int(0.75 * logs.size)])

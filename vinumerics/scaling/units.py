@@ -10,8 +10,10 @@ Unevenness is measured in binary orders of magnitude throughout.
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Vector, row_norms, stacked
+from ..arrays import Vector, entrywise, row_norms, stacked, sum_of_rows
 from ..constraints import LinearConstraints
 from .diagonal import Scaling
 from .logarithms import HUGE, Entries, Exponents, means
@@ -41,9 +43,9 @@ def uneven_units(
     """
     m = C.b.size + C.b_eq.size
     # Each part is a matrix of magnitudes, with the size of each row's terms.
-    parts = [(abs(C.rows()), np.abs(C.limits()))] if m else []
+    parts = [(entrywise(np.abs, C.rows()), np.abs(C.limits()))] if m else []
     if J is not None:
-        magnitudes = abs(J)
+        magnitudes = entrywise(np.abs, J)
         parts.append((magnitudes, magnitudes @ np.abs(x) + np.abs(u)))
     if all(_looks_even(*part, even) for part in parts):
         return None
@@ -62,6 +64,17 @@ def uneven_units(
     if left > max(_UNEXPLAINED * entries.misfit(_as_given(entries, fit, m)), _SCATTER):
         return None
     return Scaling(np.exp2(fit.columns), np.exp2(of_F))
+
+
+def is_even_mesh(M: Any) -> bool:
+    """Whether M is sparse, with entries of about one size that connect all the variables.
+
+    On such a mesh, a fit can follow a load that passes through zero, by a little at each link.
+    """
+    if not sparse.issparse(M) or not (sizes := np.abs(M.data[M.data != 0])).size:
+        return False
+    is_even = sizes.max() <= 2**_SCATTER * sizes.min()
+    return is_even and connected_components(M != 0, directed=False, return_labels=False) == 1
 
 
 def in_units(C: LinearConstraints, d: Vector) -> tuple[LinearConstraints, Vector]:
@@ -91,7 +104,7 @@ def _looks_even(magnitudes: Any, sums: Vector, even: int) -> bool:
     """
     rows = magnitudes @ np.ones(magnitudes.shape[1])
     reciprocals = 1 / np.where(rows > 0, rows, np.inf)
-    for sizes in (rows, reciprocals @ magnitudes, sums * reciprocals * (sums < HUGE)):
+    for sizes in (rows, sum_of_rows(reciprocals, magnitudes), sums * reciprocals * (sums < HUGE)):
         if np.count_nonzero((sizes > 0) & (sizes < sizes.max() / 2**even)):
             return False
     return True

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from vilib import __version__
-from vilib.errors import SubproblemError
+from vilib.errors import EmptySetError, SubproblemError
 
 from . import solve, traffic
 from .console import complain
@@ -41,7 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             )
             return 2
         except (ValueError, ImportError) as error:
-            complain(f"error: {error}")
+            verdict = ", so the problem is infeasible" * isinstance(error, EmptySetError)
+            complain(f"error: {error}{verdict}")
             return 2
 
 

@@ -14,6 +14,10 @@ from . import output
 from .console import Console, add_common, comma_separated, nonnegative
 
 SUMMARY = "solve an affine problem, or a linear or quadratic program, from a file"
+_UNBOUNDED = (
+    "the problem is unbounded, so it has no solution: the constraints can be met, and by a "
+    "certificate that was checked, the objective improves without limit"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,13 +76,17 @@ def run(arguments: argparse.Namespace) -> bool:
         tol="auto" if arguments.tol is None else arguments.tol,
         verbose=arguments.verbose,
     )
-    console.status(result.converged, f"{result.status}: {result.message}")
+    objective = file.objective(result.x)
+    # A quadratic that is bounded below on a nonempty polyhedron has a minimum there, convex or not
+    # (Frank and Wolfe, 1956). So a feasible program with no stationary point is unbounded.
+    unbounded = result.infeasible and objective is not None and file.problem.C.contains(result.x)
+    message = _UNBOUNDED if unbounded else result.message
+    console.status(result.converged, f"{result.status}: {message}")
     console.say("residual", f"{result.residual:.1e}, relative {result.relative_residual:z.1e}")
     console.say("steps", f"{result.iterations:,} of {result.method}, in {result.time:.2f} s")
-    objective = file.objective(result.x)
     if objective is not None and result.converged:
         console.say("objective", f"{objective:z.10g}")
-    elif objective is not None and result.status is Status.DIVERGED:
+    elif objective is not None and result.status is Status.DIVERGED and not unbounded:
         console.say(
             "objective", "may be unbounded, since no contradiction was found in the constraints"
         )

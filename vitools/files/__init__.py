@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from vilib._core.problem import Problem
+from vilib.errors import EmptySetError
 
 from ._assembly import assemble
 from ._formats import gather, read_variables
@@ -78,7 +79,8 @@ def _read(
         reading = interpret(contents.variables, dict(names or {}), patterns, lower, strict=strict)
         file = assemble(reading, contents, tuple(sources))
     except (ValueError, TypeError) as error:
-        raise ValueError(f"{', '.join(map(str, given))}: {error}") from error
+        kind = EmptySetError if isinstance(error, EmptySetError) else ValueError
+        raise kind(f"{', '.join(map(str, given))}: {error}") from error
     for note in contents.notes + reading.notes:
         warnings.warn(note, stacklevel=3)
     return file

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from vilib._core.problem import Problem
+from vilib.errors import EmptySetError
 from vilib.operators import Affine
 from vilib.sets import Box, ConvexSet, Polyhedron
 from vinumerics import memory
@@ -143,7 +144,9 @@ def _require_room(low: Vector, high: Vector, what: str) -> None:
     if (crossed := (low > high) | (low == np.inf) | (high == -np.inf)).any():
         k = int(np.argmax(crossed))
         place = what.replace("{}", str(k + 1))
-        raise ValueError(f"the set is empty: {place} must lie between {low[k]:g} and {high[k]:g}")
+        raise EmptySetError(
+            f"the set is empty: {place} must lie between {low[k]:g} and {high[k]:g}"
+        )
 
 
 def _blocks(reading: Reading, n: int, *, has_bounds: bool) -> list[Rows]:

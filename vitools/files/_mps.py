@@ -6,6 +6,7 @@ column for a new one, stops at the first ENDATA, and drops small entries.
 
 import math
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,14 @@ _SIDES = {"LO": ["MI"], "LI": ["MI"], "MI": ["MI"], "UP": ["PL"], "UI": ["PL"], 
 _SIDES |= {kind: ["MI", "PL"] for kind in ("FX", "FR", "BV")}
 _BOUNDS_WITHOUT = ("FR", "MI", "PL", "BV")
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
+# A word that starts with a dollar sign starts a comment, unless the file has it as a name: that of
+# a row in ROWS, or in the name field of a record that ends with a number.
+_DOLLAR_WORD = re.compile(r"(?<!\S)\$\S*")
+_DOLLAR_NAME = re.compile(
+    r"^[ \t]*[NLGE][ \t]+(\$\S+)"
+    r"|^[ \t]{0,13}(?:[A-Z]{2}[ \t]+)?(\$\S+)[ \t]+\S.*[ \t][-+.\d][-+.\dED]*(?:[ \t]+\$.*|\s*)$",
+    re.MULTILINE | re.IGNORECASE,
+)
 # HiGHS gets each name behind this mark, so that none looks like a keyword or a comment. It also
 # stands for a space inside a name, which only the fixed format allows.
 _SPACE = "\N{OPEN BOX}"
@@ -45,6 +54,7 @@ class _Line(NamedTuple):
 def read_mps(text: str) -> Contents:
     sections = _sections(text)
     _resplit_if_fixed(sections)
+    _repeat_blank_names(sections)
     rows = _rows(sections)
     columns = dict.fromkeys(
         line.fields[0] for line in sections["COLUMNS"] if not _is_marker(line.fields)
@@ -97,14 +107,30 @@ def read_mps(text: str) -> Contents:
     return Contents(variables, maximise, column_names, row_names, notes)
 
 
-def _sections(text: str) -> dict[str, list[_Line]]:
-    # A comment may follow a dollar sign, as in GLPK's "$ empty column".
-    text = re.sub(r"(?m)[ \t]\$([ \t].*)?$", "", text)
-    lines = [_Line(k, line, line.split()) for k, line in enumerate(text.split("\n"), 1)]
+def _lines(text: str) -> list[_Line]:
+    """The lines up to the last ENDATA, without comments. A quadratic part may follow the first."""
+    texts = text.split("\n")
+    if "$" in text:
+        names = {row or column for row, column in _DOLLAR_NAME.findall(text)}
+        for k, whole in enumerate(texts):
+            starts = (word.start() for word in _DOLLAR_WORD.finditer(whole) if word[0] not in names)
+            texts[k] = whole[: next(starts, None)]
+    lines = [_Line(k, line, line.split()) for k, line in enumerate(texts, 1)]
     lines = [line for line in lines if line.fields and line.fields[0] != "*" != line.text[0]]
+    ends = [k for k, line in enumerate(lines) if line.fields[0].upper() == "ENDATA"]
+    if not ends:
+        return lines
+    end, *after = lines[ends[-1] :]
+    for line in after:
+        if len(line.fields) == 1 and _SYNONYMS.get(line.fields[0], line.fields[0]) in _DATA:
+            raise line.error("starts a section that no ENDATA follows; is the file truncated?")
+    return [*lines[: ends[-1]], end._replace(fields=["ENDATA"])]
+
+
+def _sections(text: str) -> dict[str, list[_Line]]:
     sections: dict[str, list[_Line]] = {}
     current = "NAME"
-    for line in lines:
+    for line in _lines(text):
         word, size, indented = line.fields[0].upper(), len(line.fields), line.text[0].isspace()
         word = _SYNONYMS.get(word, word)
         titled = word == "NAME" and current in _SETTINGS
@@ -123,7 +149,7 @@ def _sections(text: str) -> dict[str, list[_Line]]:
                 f"sections that are read are {', '.join(_DATA + _SETTINGS)}"
             )
     if current != "ENDATA" or not (sections.get("ROWS") and sections.get("COLUMNS")):
-        raise ValueError("an MPS file needs ROWS and COLUMNS, and ENDATA last; is it truncated?")
+        raise ValueError("an MPS file needs ROWS, COLUMNS and ENDATA; is it truncated?")
     if sum(section in sections for section in _QUADRATIC) > 1:
         raise ValueError("there is more than one quadratic section")
     return sections
@@ -141,7 +167,7 @@ def _marked(name: str) -> str:
 
 
 def _is_marker(fields: list[str]) -> bool:
-    return len(fields) == 3 and fields[1].upper() == "'MARKER'"
+    return len(fields) in (2, 3) and fields[-2].upper() == "'MARKER'"
 
 
 def _resplit_if_fixed(sections: dict[str, list[_Line]]) -> None:
@@ -157,9 +183,20 @@ def _resplit_if_fixed(sections: dict[str, list[_Line]]) -> None:
             needed = 1 if section == "ROWS" else 2 if fields[0] in _BOUNDS_WITHOUT else 3
             if not fields[needed] or " " in fields[3] or " " in fields[5]:
                 return
-            resplit.append((line, [field for field in fields if field]))
+            # A bound may lack its name, its value or both, so a blank name has to keep its place.
+            named = 1 if section == "BOUNDS" else None
+            resplit.append((line, [field for k, field in enumerate(fields) if field or k == named]))
     for line, fields in resplit:
         line.fields[:] = fields
+
+
+def _repeat_blank_names(sections: dict[str, list[_Line]]) -> None:
+    """A record whose name field, which ends in column 12, is blank belongs to the last variable."""
+    for section in ("COLUMNS", *_QUADRATIC):
+        records = (line for line in sections.get(section, []) if not _is_marker(line.fields))
+        for last, line in pairwise(records):
+            if len(line.fields) % 2 == 0 and line.text[:12].isspace():
+                line.fields.insert(0, last.fields[0])
 
 
 def _rows(sections: dict[str, list[_Line]]) -> dict[str, str]:
@@ -188,9 +225,10 @@ def _number(line: _Line, text: str, *, entry: bool = False) -> str:
 
 
 def _one_set(line: _Line, name: str, first: str | None) -> str:
-    if first not in (None, name):
+    """The name of the section's one set of values. A blank name repeats the last."""
+    if name and first not in (None, name):
         raise line.error("starts a second set of values, and only one can be meant; keep one")
-    return name
+    return first or name
 
 
 def _pairs(section: str, lines: list[_Line], rows: dict[str, str]) -> list[list[str]]:
@@ -200,7 +238,7 @@ def _pairs(section: str, lines: list[_Line], rows: dict[str, str]) -> list[list[
     for line in lines:
         fields, entry = line.fields, section == "COLUMNS"
         if entry and _is_marker(fields):
-            records.append([_SPACE, fields[1].upper(), fields[2].upper()])
+            records.append([_SPACE, fields[-2].upper(), fields[-1].upper()])
             continue
         if not entry and len(fields) % 2 == 0:
             fields = ["", *fields]
@@ -228,7 +266,8 @@ def _bounds(lines: list[_Line], columns: dict[str, None]) -> list[list[str]]:
         kind, value = kind.upper(), []
         if kind not in _SIDES:
             raise line.error("has a kind of bound that is unknown, or that is not convex")
-        if kind not in _BOUNDS_WITHOUT or len(fields) == 3:
+        unnamed = len(fields) == 2 and fields[0] in columns and fields[1] not in columns
+        if kind not in _BOUNDS_WITHOUT or len(fields) == 3 or unnamed:
             value = [_number(line, fields.pop())]
         if len(fields) not in (1, 2) or fields[-1] not in columns:
             raise line.error("names no column that is in COLUMNS")

@@ -141,6 +141,8 @@ class Network:
 
 
 def _labels(value: ArrayLike, size: int) -> Any:
+    if np.ma.is_masked(value):
+        raise ValueError("link_type contains a masked entry")
     labels = np.asarray(value)
     if labels.shape not in ((), (size,)):
         raise ValueError(f"link_type has shape {labels.shape}, but there are {size} links")

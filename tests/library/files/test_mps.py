@@ -1,4 +1,5 @@
 import gzip
+import re
 
 import highspy
 import numpy as np
@@ -40,6 +41,14 @@ LP = QPS[: QPS.index("QUADOBJ")] + "ENDATA\n"
 FREE = "\n".join(" " * line.startswith(" ") + " ".join(line.split()) for line in QPS.split("\n"))
 SECOND_N = FREE.replace(" N COST", " N SPARE\n N COST").replace(" Y GAP -1", " Y GAP -1 SPARE 9")
 
+BLANK_NAMES = (
+    QPS.replace("X         LEAST", "          LEAST")
+    .replace("Y         GAP", "          GAP")
+    .replace("RHS       LEAST", "          LEAST")
+    .replace("X         Y", "          Y")
+    .replace("QUADOBJ", " PL           Y         0\n LO           X         -1\nQUADOBJ")
+)
+
 
 @pytest.fixture
 def mps(tmp_path):
@@ -77,6 +86,20 @@ DIALECTS = {
     ),
     "GLPK's comments": QPS.replace("GAP       -1\nRHS", "GAP       -1   $ empty column\nRHS"),
     "a dollar in a name": FREE.replace(" Y", " $Y"),
+    "a dollar in every name": re.sub(r" (X|Y|COST|GAP|RHS|BND)\b", r" $\1", FREE),
+    "a dollar in the objective's name": SECOND_N.replace("ROWS", "OBJNAME\n COST\nROWS").replace(
+        "COST", "$COST"
+    ),
+    "a comment after each line": FREE.replace("\n", " $see note 1\n"),
+    "a comment in field 3": BLANK_NAMES.replace(" G  LEAST", " G  LEAST     $X is at least 1"),
+    "a comment in field 5": BLANK_NAMES.replace("-1\nRHS", "-1             $SUM      5\nRHS"),
+    "a comment alone": "$Small\n" + QPS.replace("RANGES", f"{' ' * 14}$see note 1\n $x\nRANGES"),
+    "blank names": BLANK_NAMES,
+    "blank names and spaces in names": BLANK_NAMES.replace("SUM", "S M").replace("X  ", "X 1"),
+    "blank names out of line": BLANK_NAMES.replace("LEAST     1", "LEAST 1"),
+    "text after ENDATA": QPS + "Name of the author: unknown\n\n  X  COST  5\nRHS is short\n\x1a",
+    "text beside ENDATA": QPS.replace("ENDATA", "ENDATA of the small model"),
+    "text after a second part": QPS.replace("QUADOBJ", "ENDATA\nNAME SMALL\nQUADOBJ") + "the end",
     "QUADS": QPS.replace("QUADOBJ", "QUADS"),
     "comments": "* Thắng's model\n\n" + QPS.replace("RANGES", "* none\nRANGES"),
 }
@@ -146,6 +169,12 @@ def test_a_later_bound_closes_an_open_side(mps, kinds, lower, upper):
     assert (C.lower, C.upper) == (lower, upper)
 
 
+def test_a_bound_with_a_blank_name_and_a_value_that_is_also_a_column(mps):
+    columns = "".join(f"    {name:<10}c         1\n" for name in "x0")
+    text = f"ROWS\n N  c\nCOLUMNS\n{columns}BOUNDS\n FR           x         0\nENDATA"
+    assert list(load_problem(mps(text))[0].C.lower) == [-np.inf, 0]
+
+
 def test_a_program_without_rows(mps):
     text = "ROWS\n N c\nCOLUMNS\n x c 1\nRHS\n c 2\nBOUNDS\n MI b x\n UP b x -1\n"
     assert optimum(mps(text + "QUADOBJ\n x x 0.25\nENDATA")) == [-4, -4]
@@ -158,6 +187,9 @@ def test_a_program_without_rows(mps):
             " Y COST", " M 'MARKER' 'INTEND'\n Y COST"
         ),
         FREE.replace("UP BND", "UI BND"),
+        BLANK_NAMES.replace("COLUMNS", f"COLUMNS\n{' ' * 14}'MARKER'{' ' * 17}'INTORG'").replace(
+            "    Y         COST", f"{' ' * 14}'MARKER'{' ' * 17}'INTEND'\n    Y         COST"
+        ),
     ],
 )
 def test_integers_are_refused_until_the_user_relaxes_them(mps, text):
@@ -170,6 +202,9 @@ def test_integers_are_refused_until_the_user_relaxes_them(mps, text):
     ("old", "new", "message"),
     [
         ("ENDATA", "", "truncated"),
+        ("ENDATA", "ENDATA\nBOUNDS\n UP BND Y 0", "line 24 .*no ENDATA follows"),
+        (" X COST", f"{' ' * 14}COST", "line 8 .*should be a name"),
+        (" Y COST", " $Z CSOT 1\n Y COST", "CSOT, which is not in ROWS"),
         ("ENDATA", "SOS\n S1 SOS s 1\nENDATA", "line 23 .*SOS"),
         ("QUADOBJ", "QCMATRIX SUM", "QCMATRIX"),
         ("QUADOBJ", "QSECTION SUM", "only the objective"),

@@ -61,6 +61,7 @@ def infeasible(seed):
     [
         pytest.param(28, id="a dense step on a singular matrix is no solution"),
         pytest.param(35, id="an infeasible interior point is not polished"),
+        pytest.param(102, id="a ray that piqp reports is not taken for a point"),
         pytest.param(13, id="weights that are rounding stay out of the certificate"),
     ],
 )
@@ -69,8 +70,15 @@ def test_infeasibility_is_certified(seed):
 
 
 def test_a_point_too_large_to_verify_is_not_sought_again():
-    result, steps = newton(infeasible(102))
-    assert result.infeasible and steps < 40
+    def huge_point(p):
+        return p.lcp.judge(np.full(2, 1e17))
+
+    problem, steps = on_box(np.array([[1.0, -1], [-1, 1]]), [-1, -1]), []
+    for order in ([huge_point], [huge_point, strategies.interior_point]):
+        before = inner_steps()
+        assert strategies.first_solution(scaled(problem), problem.q, None, order) is None
+        steps.append(inner_steps() - before)
+    assert steps[0] == steps[1] and alone(strategies.interior_point, problem)[1] > 0
 
 
 def test_the_path_ends_when_the_embedding_shows_no_solution():

@@ -71,7 +71,7 @@ def test_a_certificate_ends_the_search(tried):
 
 def test_a_nonlinear_problem_outlives_an_infeasible_tangent(tried):
     (found,) = points(SKEW, [-1, -1], affine=False, lower=0)
-    assert_allclose(found.x, [0, 1], atol=1e-14)  # The solution for SKEW + I.
+    assert_allclose(found.x, np.linalg.solve(SKEW + 1.1 * np.eye(2), [1, 1]), atol=1e-14)
     assert [name for name, _ in tried()[-2:]] == ["infeasibility", "shifted_jacobian"]
 
 

@@ -57,7 +57,8 @@ def with_zeros(
     if earlier is not None and earlier is not point.x:
         vanishing &= np.abs(point.x - earlier) > _SETTLED * lengths
     # What rounding leaves of a zero does not shrink any further, and is all error.
-    leftovers = (lengths <= ROUNDING * lengths.max()) & (errors > PROMISED) & tolerances.final
+    leftovers = (lengths <= ROUNDING * lengths.max()) & (errors > PROMISED)
+    leftovers &= tolerances.final or not tolerances.own_point
     for chosen in (vanishing, leftovers):
         if not lengths[chosen].any():
             continue

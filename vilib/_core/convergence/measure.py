@@ -55,6 +55,7 @@ class Measure:
         self.gauge = Gauge(problem, self._F, x0)
         affine = problem.F.as_affine()
         self._matrix = None if affine is None or isinstance(affine.M, LinearOperator) else affine.M
+        self._by_differences = problem.jacobian is None and self._matrix is None
         self.start_size = float(np.abs(x0).max())
 
     def direct(self, point: Candidate) -> Evidence | None:
@@ -100,7 +101,8 @@ class Measure:
 
     def _errors(self, point: Candidate) -> Errors:
         """With no adjustment. If F differs from call to call, that noise is added."""
-        if (J := self._jacobian(point)) is not None:
+        # Probes cost less than differences did, and cannot mistake a long secant for a slope.
+        if not self._by_differences and (J := self._jacobian(point)) is not None:
             errors = self.gauge.by_jacobian(point.x, point.u, J)
         else:
             errors = self.gauge.by_probing(point.x, point.u, confirm=point.residual > NATURAL)

@@ -12,23 +12,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vinumerics.arrays import EPS, Vector, VectorMap
+from vinumerics.arrays import EPS, Vector, VectorMap, entrywise, sum_of_rows
 from vinumerics.complementarity.box_lcp import box_residuals
 from vinumerics.constraints import LinearConstraints
 
-from ...functions import L1, ConvexFunction, MaxAffine
+from ...sets.composite import outline
+from ..certificate import balancing_subgradient
 from ..precision import MARGIN, rounding_in
 from ..problem import Problem
-from ..prox import exact_prox, is_separable, keeps_its_kind, prox_in_units
+from ..prox import exact_prox, is_separable
+from .blocks import OWN_SHARE, TINY, BlockSteps
 from .tolerances import CANCELLATION, NEGLIGIBLE, ROUNDING, STRICT
 
 #: A probe of F moves each variable by this share of its size. That is long enough to show in single
 #: precision, and short enough to ignore curvature.
 PROBE = 1e-4
-#: Stands in for a size of zero, and its square for terms of zero, so that quotients stay finite.
-TINY = 1e-100
-# F's own value counts among its terms with this weight, so that a constant F has some.
-_OWN_SHARE = 0.01
 
 
 class Errors(NamedTuple):
@@ -79,21 +77,22 @@ class Gauge:
         lengths, counted = np.abs(x) + least_size, u if counted is None else counted
         terms, total = self._probe(x, u, lengths, PROBE)
         errors = self._errors(x, counted, lengths, terms, total)
-        if confirm and (reach := max(errors.backward, 10 * EPS) / _OWN_SHARE) < PROBE:
+        if confirm and (reach := max(errors.backward, 10 * EPS) / OWN_SHARE) < PROBE:
             # Random probes are only right within a small factor.
             terms = np.minimum(terms, 4 * self._probe(x, u, lengths, reach)[0])
             errors = self._errors(x, counted, lengths, terms, total)
         return errors
 
     def by_multipliers(self, x: Vector, u: Vector, J: Any, multipliers: Vector) -> Errors:
-        """The errors in the optimality conditions, which need no projection. g must be 0."""
+        """The errors in the optimality conditions, which need no projection."""
         C, lengths = self.linear, np.abs(x)
-        assert C is not None
         rows, inequalities = C.rows(), slice(C.b.size)
-        y, magnitudes = multipliers.copy(), abs(rows)
+        y, magnitudes = multipliers.copy(), entrywise(np.abs, rows)
         y[inequalities] = np.maximum(y[inequalities], 0.0)
-        terms = abs(J) @ lengths + _OWN_SHARE * (np.abs(u) + np.abs(y) @ magnitudes)
-        stationarity = u + y @ rows
+        own = np.abs(u) + sum_of_rows(np.abs(y), magnitudes)
+        terms = entrywise(np.abs, J) @ lengths + OWN_SHARE * own
+        stationarity = u + sum_of_rows(y, rows)
+        stationarity += balancing_subgradient(self._g, x, stationarity)
         left = box_residuals(x, stationarity, C.lower, C.upper)
         # An inequality may be slack only if its multiplier is zero.
         excess = rows @ x - C.limits()
@@ -111,7 +110,7 @@ class Gauge:
 
     def projection_near(self, x: Vector) -> VectorMap:
         """A projection on C that suits points of x's size. It is built only if it is used."""
-        build = cache(lambda: self._projection_for(np.abs(x)))
+        build = cache(lambda: self._projection_for(x, np.abs(x)))
         return lambda point: build()(point)
 
     @cached_property
@@ -124,8 +123,9 @@ class Gauge:
         return directions
 
     @cached_property
-    def linear(self) -> LinearConstraints | None:
-        return self._C.as_linear(self._x0.size)
+    def linear(self) -> LinearConstraints:
+        """The linear constraints among those of C."""
+        return outline(self._C, self._x0.size).linear
 
     @cached_property
     def _project(self) -> VectorMap:
@@ -134,30 +134,21 @@ class Gauge:
     def _errors(self, x: Vector, u: Vector, lengths: Vector, terms: Vector, total: Any) -> Errors:
         """One prox step, in the finest units that C and g allow. `total` is |Jx|, or None."""
         values = np.abs(u)
-        scales = terms = terms + _OWN_SHARE * values
+        terms = terms + OWN_SHARE * values
         if self.separable:
             sizes, scales = lengths + TINY, terms + TINY**2
             moved = self._prox(x - sizes / scales * u, sizes / scales)
-        elif self.linear is not None and keeps_its_kind(self._g):
-            sizes, scales = _positive_sizes(self.linear, lengths, terms)
-            units = np.sqrt(sizes / scales)
-            prox = prox_in_units(self._C, _near(self._g, x, sizes), units)
-            assert prox is not None
-            moved = prox(x - units * units * u, 1.0)
+            shares = (x - moved) / sizes
         else:
-            # A ball or a norm would lose its form in other units, so one step serves all variables.
-            size = lengths.max() or self._extent()
-            scale = max(_typical(terms), _OWN_SHARE * values.max()) or size
-            sizes, scales = np.full(x.size, size), np.full(x.size, scale)
-            moved = self._prox(x - size / scale * u, size / scale)
-        each = np.abs(x - moved) / sizes
+            shares, sizes, scales = self._blocks.step(x, u, lengths, terms)
+        each = np.abs(shares)
         # An entry of F that is near underflow says nothing about the distance to a solution.
         each[(values > 0) & (scales < 2 * TINY**2)] = 1.0
         # A projection rounds more coarsely than F, which leaves less room to ask for more digits:
         # cancellation never takes the backward error that is asked for below its rounding.
         least = NEGLIGIBLE if self.separable else ROUNDING / STRICT.relative
         surviving = 1.0 if total is None else _surviving(total + values, terms, least)
-        return Errors(each, sizes, scales, surviving, (x - moved) / sizes * scales)
+        return Errors(each, sizes, scales, surviving, shares * scales)
 
     def _probe(
         self, x: Vector, u: Vector, lengths: Vector, share: float
@@ -168,7 +159,7 @@ class Gauge:
             change = np.abs(self._F(point) - u) / share
             return np.where(change < np.inf, change, 0.0)
 
-        project = self._projection_for(lengths)
+        project = self._projection_for(x, lengths)
         shrunk = project(x - share * x)
         total = terms = slopes(shrunk)
         for direction in self.directions:
@@ -176,32 +167,23 @@ class Gauge:
         shrinks = np.count_nonzero(np.abs(shrunk - x) > share / 2 * lengths)
         return terms, total if shrinks > np.count_nonzero(x) / 2 else None
 
-    def _projection_for(self, lengths: Vector) -> VectorMap:
+    def _projection_for(self, x: Vector, lengths: Vector) -> VectorMap:
         """One that moves each variable in proportion to its size, where C allows it."""
-        prox = None
-        if not self.separable and self.linear is not None and lengths.any():
-            sizes = _positive_sizes(self.linear, lengths, 0 * lengths)[0]
-            prox = prox_in_units(self._C, None, sizes)
-        return self._project if prox is None else lambda point: prox(point, 1.0)
+        is_plain = self.separable or not lengths.any()
+        return self._project if is_plain else self._blocks.projection(x, lengths)
 
-    def _extent(self) -> float:
-        """A size for the point 0: that of the start, or less if C is smaller."""
-        far = (np.abs(self._x0).max() or 1.0) * self.directions[0]
-        return max(np.abs(self._project(side * far)).max() for side in (1, -1)) or 1.0
+    @cached_property
+    def _blocks(self) -> BlockSteps:
+        return BlockSteps(self._C, self._g, self._x0.size, self._extent)
+
+    def _extent(self, index: Any) -> float:
+        """A size for a block that is 0: that of its start, or less if C is smaller."""
+        far = (np.abs(self._x0[index]).max() or 1.0) * self.directions[0]
+        return max(np.abs(self._project(side * far)[index]).max() for side in (1, -1)) or 1.0
 
     @cached_property
     def _prox(self) -> Callable[[Vector, Any], Vector]:
         return exact_prox(self._C, self._g, self._x0.size)
-
-
-def _near(g: ConvexFunction | None, x: Vector, sizes: Vector) -> ConvexFunction | None:
-    """g near x, up to a constant, without the large numbers that would round a short step away."""
-    if isinstance(g, L1):
-        # A kink a few sizes away is as far out of the step's reach as one that is further.
-        return L1(g.weight, g.center.clip(x - 4 * sizes, x + 4 * sizes))
-    if isinstance(g, MaxAffine):
-        return MaxAffine(g.A, g.b - g.value(x))
-    return g
 
 
 def _surviving(totals: Vector, terms: Vector, least: float) -> float:
@@ -210,35 +192,3 @@ def _surviving(totals: Vector, terms: Vector, least: float) -> float:
     count = np.count_nonzero(present)
     share = (totals[present] / terms[present]).sum() / count if count else 1.0
     return float(min(1.0, max(CANCELLATION * share, least)))
-
-
-def _typical(sizes: Vector) -> float:
-    return float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
-
-
-def _positive_sizes(C: LinearConstraints, lengths: Vector, terms: Vector) -> tuple[Vector, Vector]:
-    """Sizes and terms with no zeros, as a projection in those units needs.
-
-    A variable gets a negligible share of the size at which it would fill its rows, and an entry of
-    F a negligible share of what the multipliers of those rows are likely to add to it.
-    """
-    magnitudes, products = abs(C.rows()), lengths * terms
-    if terms.any() and not products.any():
-        # At x = 0, all that matters is whether C lets x move against F, so any short step will do.
-        terms = np.where(terms > 0, terms, _typical(terms))
-        return np.where(lengths > 0, lengths, TINY / terms), terms
-    # A row's size is the sum of its terms, or its limit if all its variables are zero. `filling` is
-    # the harmonic sum, over a variable's rows, of the values at which it alone would be that large.
-    sums, limits = magnitudes @ lengths, np.abs(C.limits())
-    per_row = np.where(sums > 0, 1 / sums, 0.0)
-    filling = 1 / (np.where((sums == 0) & (limits > 0), 1 / limits, per_row) @ magnitudes)
-    # A variable at zero is also limited by its bounds, and by the size at which its product with F
-    # would be the largest.
-    alone = np.minimum(products.max() / terms, C.upper - C.lower)
-    filling = np.where(lengths > 0, filling, np.fmin(filling, alone))
-    sizes = lengths + NEGLIGIBLE * np.where(filling < np.inf, filling, 0.0)
-    sizes[sizes == 0] = NEGLIGIBLE * _typical(sizes) or TINY
-    # A row's multiplier times its size is about the sum of x·F over its variables.
-    multipliers = (magnitudes > 0) @ products * per_row
-    terms = terms + NEGLIGIBLE * (multipliers @ magnitudes)
-    return sizes, np.where(terms > 0, terms, NEGLIGIBLE * (_typical(products) or 1.0) / sizes)

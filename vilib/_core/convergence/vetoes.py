@@ -12,8 +12,8 @@ from vinumerics.arrays import EPS, norm, row_norms
 from vinumerics.complementarity.optimality import row_distances
 
 from ..monitor import Candidate, Monitor
-from .relative import Errors, Gauge
-from .tolerances import NATURAL, PROMISED
+from .relative import PROBE, Errors, Gauge
+from .tolerances import NATURAL, PROMISED, ROUNDING
 
 # A variable has gone far if, at the start, it was below this share of its present size, and its
 # entry of F was below this share of its present terms.
@@ -33,8 +33,9 @@ class Case(NamedTuple):
 def _breaks_a_row(case: Case) -> bool:
     """A projection overlooks a broken row if the row's variables are dwarfed by the others."""
     point, _, _, gauge = case
-    if point.residual <= NATURAL or gauge.separable or (C := gauge.linear) is None:
+    if point.residual <= NATURAL or gauge.separable:
         return False
+    C = gauge.linear
     lengths = row_norms(C.rows())
     allowed = PROMISED * (abs(C.rows()) @ np.abs(point.x)) + NATURAL * lengths
     return bool((row_distances(C, point.x) * lengths > allowed).any())
@@ -54,7 +55,10 @@ def _slid_away(case: Case) -> bool:
     if not left > PROMISED * (initial @ np.abs(way)) > 0:
         return False
     halfway = monitor.F.afresh(gauge.projection_near(x)(x - way / 2))
-    return bool((np.abs(halfway - point.u) <= _FAR * errors.terms)[far].all())
+    if not (np.abs(halfway - point.u) <= _FAR * errors.terms)[far].all():
+        return False
+    # At a start that is a solution already, F is all rounding, and gives no standard.
+    return gauge.by_probing(first.x, first.u).backward > ROUNDING
 
 
 def _faded_away(case: Case) -> bool:
@@ -63,7 +67,12 @@ def _faded_away(case: Case) -> bool:
     if first is None:
         return False
     faint = PROMISED * np.abs(first.u)
-    if not np.count_nonzero(suspects := (point.u == 0) & (errors.terms < faint)):
+    suspects, terms = (point.u == 0) & (faint > 0), errors.terms
+    if suspects.any() and not gauge.separable:
+        # Only on a box are the terms all F's own. Elsewhere stand-ins take the place of zeros.
+        nearby = gauge.projection_near(point.x)((1 - PROBE) * point.x)
+        terms = np.abs(monitor.F.afresh(nearby)) / PROBE
+    if not np.count_nonzero(suspects := suspects & (terms < faint)):
         return False
     way = point.x - first.x
     beyond = gauge.projection_near(point.x)(point.x + _BEYOND * way)

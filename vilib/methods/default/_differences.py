@@ -14,8 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from vinumerics import memory
-from vinumerics.arrays import EPS, Vector, norm
-from vinumerics.cones.blocks import Blocks
+from vinumerics.arrays import EPS, Prox, Vector, norm
 from vinumerics.constraints import LinearConstraints
 from vinumerics.pulse import pulse
 from vinumerics.scaling.diagonal import Scaling
@@ -23,9 +22,8 @@ from vinumerics.scaling.units import power_of_two
 
 from ..._core.oracle import Oracle
 from ..._core.precision import rounding_in
-from ..._core.prox import prox_in_units
+from ..._core.prox import evened, prox_in_units
 from ...errors import NonFiniteError
-from ...sets import Cones
 
 # A step is adjusted in at most this many rounds.
 _ROUNDS = 6
@@ -41,17 +39,21 @@ _SMOOTH = 1e-10
 
 
 class Differences:
-    """On a polyhedron. It moves one variable at a time within C, or with a sparsity pattern, many
-    within the bounds. It carries what it learns of sizes and precision from one point to the next.
+    """It moves one variable at a time within C, or with a sparsity pattern, many within the bounds.
+
+    It carries what it learns of sizes and precision from one point to the next.
     """
 
     def __init__(self, oracle: Oracle, C: LinearConstraints, units: Scaling | None) -> None:
-        """`units` are those of C, which give a first guess at the size of a variable that is 0."""
+        """C has the linear constraints among the set's. Their `units` give a first guess at the
+        size of a variable that is 0."""
         n, pattern = C.lower.size, oracle.problem.jacobian_sparsity
         self._oracle, self._C, self._units, self._dense = oracle, C, units, pattern is None
-        self._has_rows = bool(C.b.size + C.b_eq.size)
+        self._is_curved = oracle.problem.C.as_linear(n) is None
+        self._is_box = not (self._is_curved or C.b.size or C.b_eq.size)
         if pattern is None:
-            _require_dense(n)
+            # About a dozen arrays of this size are alive at once.
+            memory.require(100.0 * n * n, f"a dense Jacobian by differences in {n:,} variables")
             self._rows, self._columns = np.tile(np.arange(n), n), np.repeat(np.arange(n), n)
             colours = np.arange(n)
         else:
@@ -78,7 +80,7 @@ class Differences:
             self._precision = max(self._precision, self._measure_precision(x, u, sizes))
         root, pending = math.sqrt(self._precision), self._C.lower < self._C.upper
         changes, steps = np.zeros(rows.size), np.ones(n)
-        moves = np.zeros((n, n)) if self._dense and self._has_rows else None
+        moves = np.zeros((n, n)) if self._dense and not self._is_box else None
         for _ in range(_ROUNDS):
             failed = self._difference(x, u, root * sizes, pending, changes, steps, moves)
             # A step's effect is the largest share by which it changes the terms of an entry of F.
@@ -92,7 +94,7 @@ class Differences:
             # A step is too short if its effect has fewer than half the digits that it could have.
             short = pending & ~failed & (effects < 10 * self._precision**0.75)
             if moves is not None:
-                # A step that the rows of C hold back gains nothing by being longer.
+                # A step that C holds back gains nothing by being longer.
                 short &= guessed | (np.abs(moves.diagonal()) > _SMALL * steps)
             # Only a guess can be too long, which shows in a large effect or in leaving F's domain.
             guessed &= ~short
@@ -106,7 +108,7 @@ class Differences:
         changes[np.abs(changes) <= 2 * self._precision * terms[rows]] = 0.0
         slopes = changes / steps[columns]
         # With a pattern, more digits cost few calls, and a fine mesh needs them.
-        if (thorough or not self._dense) and not self._has_rows:
+        if (thorough or not self._dense) and self._is_box:
             self._sharpen(x, u, slopes, np.abs(steps), terms, _ROUNDS if thorough else 2)
         if not self._dense:
             return sparse.csr_array((slopes, (rows, columns)), shape=(n, n))
@@ -150,7 +152,7 @@ class Differences:
         """
         C, lengths, failed = self._C, power_of_two(lengths), wanted.copy()
         forward = self._inward(x, lengths)
-        project = None if moves is None else prox_in_units(self._oracle.problem.C, None, lengths)
+        project = None if moves is None else self._projection(lengths)
         for members, entries in self._groups:
             if not (members := members[wanted[members]]).size:
                 continue
@@ -162,9 +164,10 @@ class Differences:
                 target = x[members] + side * forward[members]
                 point[members] = target.clip(C.lower[members], C.upper[members])
             if project is not None:
-                # If the rows take back most of the step, the other side may have more room.
+                # If C takes back most of the step, the other side may have more room. On a curved
+                # boundary one side usually leads inside, so there any loss is a reason to look.
                 points[0] = project(points[0], 1.0)
-                if norm((points[0] - x) / lengths) < 0.5:
+                if norm((points[0] - x) / lengths) < (1.0 if self._is_curved else 0.5):
                     points[1] = project(points[1], 1.0)
                     points.sort(key=lambda point: -norm((point - x) / lengths))
                 else:
@@ -196,50 +199,22 @@ class Differences:
         # The direction is irregular, or the projection on a set like the simplex would cancel it.
         reach = _SEGMENT * sizes * np.random.default_rng(0).uniform(0.5, 1, x.size)
         end = x + self._inward(x, reach)
-        project = prox_in_units(self._oracle.problem.C, None, sizes) if self._dense else None
-        end = end.clip(self._C.lower, self._C.upper) if project is None else project(end, 1.0)
-        return _relative_noise(self._oracle, x, u, end)
+        # A polyhedron with a pattern may be large, and a projection on it too costly.
+        if self._dense or self._is_curved:
+            end = self._projection(sizes)(end, 1.0)
+        try:
+            noise, values = rounding_in(self._oracle.F, x, end.clip(self._C.lower, self._C.upper))
+        except NonFiniteError:
+            return EPS
+        terms = np.abs(u) + np.ptp(values, axis=0) / _SEGMENT
+        level = float(np.median(noise[terms > 0] / terms[terms > 0])) if terms.any() else 0.0
+        # Noise that is not small is the shape of F, such as a wave.
+        return level if _SMOOTH < level < _SMALL else EPS
 
-
-def _relative_noise(oracle: Oracle, x: Vector, u: Vector, end: Vector) -> float:
-    """Along a segment from x whose length is `_SEGMENT` of the sizes. At least `EPS`."""
-    try:
-        noise, values = rounding_in(oracle.F, x, end)
-    except NonFiniteError:
-        return EPS
-    terms = np.abs(u) + np.ptp(values, axis=0) / _SEGMENT
-    level = float(np.median(noise[terms > 0] / terms[terms > 0])) if terms.any() else 0.0
-    # Noise that is not small is the shape of F, such as a wave.
-    return level if _SMOOTH < level < _SMALL else EPS
-
-
-def differences_in_cones(oracle: Oracle, C: Cones, x: Vector, u: Vector) -> Vector:
-    """On `Cones`, where a step along a cone's axis makes room for steps across it."""
-    _require_dense(x.size)
-    blocks, J = Blocks(C.sizes), np.zeros((x.size, x.size))
-    heights, end = x[blocks.heads], (1 + _SEGMENT) * x
-    sizes = np.maximum(heights, _SMALL * heights.max() or 1.0)
-    end[blocks.heads] += _SEGMENT * sizes
-    lengths = math.sqrt(_relative_noise(oracle, x, u, end)) * sizes
-    for head, size, length, friction in zip(
-        blocks.heads, C.sizes, lengths, C.friction, strict=True
-    ):
-        pulse()
-        lifted = x.copy()
-        lifted[head] += length
-        v = oracle.F(lifted)
-        J[:, head] = (v - u) / length
-        # A cone with no friction is a ray, so its other variables cannot move.
-        for column in range(head + 1, head + size) if friction else ():
-            point = lifted.copy()
-            point[column] += friction * length / 2
-            J[:, column] = (oracle.F(point) - v) / (friction * length / 2)
-    return J
-
-
-def _require_dense(n: int) -> None:
-    # About a dozen arrays of this size are alive at once.
-    memory.require(100.0 * n * n, f"a dense Jacobian by differences in {n:,} variables")
+    def _projection(self, sizes: Vector) -> Prox:
+        """On C, moving each variable in proportion to its size where C allows that."""
+        C = self._oracle.problem.C
+        return prox_in_units(C, None, evened(C, None, sizes))
 
 
 def _along(slopes: Vector, moves: Vector, lengths: Vector) -> Vector:

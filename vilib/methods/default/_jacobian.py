@@ -14,11 +14,12 @@ from ..._core.evaluation import is_domain_error
 from ..._core.oracle import Oracle
 from ..._core.problem import Problem
 from ...operators import Affine
-from ...sets import Cones
-from ._differences import Differences, differences_in_cones
+from ._differences import Differences
 
-# The most variables for a dense Jacobian by differences. Beyond, it costs more than it saves.
+# The most calls of F for a Jacobian by differences. Beyond, it costs more than it saves.
 _MOST_DIFFERENCES = 1000
+# A first-order method takes this many calls on an easy problem, so up to here Newton's goes first.
+_FEW_CALLS = 50
 
 
 def explicit_affine(problem: Problem) -> Affine | None:
@@ -32,36 +33,51 @@ def has_jacobian(problem: Problem) -> bool:
     return problem.jacobian is not None or explicit_affine(problem) is not None
 
 
+def jacobian_cost(problem: Problem, n: int) -> int:
+    """The fewest calls of F that one Jacobian takes, which is 0 if it is given.
+
+    Variables that share a row of the pattern must move one at a time, so the longest row counts.
+    """
+    if has_jacobian(problem):
+        return 0
+    pattern = problem.jacobian_sparsity
+    return n if pattern is None else int(np.diff(pattern.tocsr().indptr).max())
+
+
 def has_cheap_jacobian(problem: Problem) -> bool:
-    """Whether it is known, or takes only a few calls of F."""
-    return problem.jacobian_sparsity is not None or has_jacobian(problem)
+    """Whether it is known, or has a pattern with which it takes only a few calls of F."""
+    if (pattern := problem.jacobian_sparsity) is None:
+        return has_jacobian(problem)
+    # A pattern that saves less than half of the calls is treated like none.
+    n = pattern.shape[0]
+    return jacobian_cost(problem, n) <= min(_FEW_CALLS, n / 2)
 
 
-def why_no_jacobian(problem: Problem, n: int) -> str | None:
-    """Why the default method does without a Jacobian altogether. None if it can have one."""
+def why_no_jacobian(problem: Problem, n: int, *, for_units: bool = False) -> str | None:
+    """Why the default method does without a Jacobian altogether. None if it can have one.
+
+    A costly pattern still gives Newton's method a sparse matrix, but is too dear for units alone.
+    """
     if problem.F.set_valued:
         return "F is set-valued"
-    if isinstance(problem.C, Cones) and not has_jacobian(problem):
-        return "no Jacobian is given, and on Cones the default takes no differences"
-    if n > _MOST_DIFFERENCES and not has_cheap_jacobian(problem):
+    is_limited = for_units or problem.jacobian_sparsity is None
+    if is_limited and jacobian_cost(problem, n) > _MOST_DIFFERENCES:
         return f"no Jacobian is given, and differences stop at {_MOST_DIFFERENCES:,} variables"
     return None
 
 
 class Jacobian:
-    """The Jacobian at the successive points of one turn. C is None on `Cones`."""
+    """The Jacobian at the successive points of one turn."""
 
-    def __init__(self, oracle: Oracle, C: LinearConstraints | None, units: Scaling | None) -> None:
-        self._oracle, self._given = oracle, has_jacobian(oracle.problem)
-        self._differences = None if self._given or C is None else Differences(oracle, C, units)
+    def __init__(self, oracle: Oracle, C: LinearConstraints, units: Scaling | None) -> None:
+        self._oracle = oracle
+        self._differences = None if has_jacobian(oracle.problem) else Differences(oracle, C, units)
 
     def __call__(self, x: Vector, u: Vector, *, thorough: bool = False) -> Any:
         """At x, where F is u: a dense or a CSR array, or None if it is not finite."""
         try:
             if self._differences is not None:
                 J = self._differences(x, u, thorough=thorough)
-            elif not self._given and isinstance(C := self._oracle.problem.C, Cones):
-                J = differences_in_cones(self._oracle, C, x, u)
             else:
                 J = self._oracle.jacobian(x)
         except Exception as error:

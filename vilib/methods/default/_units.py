@@ -17,8 +17,12 @@ from vinumerics.scaling.units import uneven_units
 
 from ..._core.log import log
 from ..._core.oracle import Oracle
-from ..._core.prox import is_separable, keeps_its_kind
+from ..._core.prox import evened, is_separable
 from ...errors import NonFiniteError
+from ...functions import L1, EuclideanNorm
+from ...sets import Cones, Simplex, Simplices
+from ...sets._blocks import Block
+from ...sets.composite import blocks_of
 from ._jacobian import Jacobian, has_jacobian, why_no_jacobian
 
 # First-order steps are scaled if units differ by more than 2 to this power. That is less than for
@@ -41,44 +45,65 @@ class Units:
     """The units of one run. Each method returns None where the given units will do.
 
     Those of C are fitted once. Those of F are fitted at a point, because its slopes change with x.
-    Only a polyhedron keeps its kind in other units, so with any other C nothing is fitted.
+    Variables that must share a unit, such as those of a user's own set, get their mean.
     """
 
     def __init__(self, oracle: Oracle, x0: Vector, C: Any) -> None:
-        """C is the set's `LinearConstraints`, or None to keep the given units."""
-        self.C, self._oracle, self._x0 = C, oracle, x0
+        """C has the linear constraints among the set's, or is None to keep the given units."""
+        self.C, self._oracle, self.x0 = C, oracle, x0
 
     @cached_property
     def of_set(self) -> Scaling | None:
         """From the rows of C alone."""
-        return None if self.C is None else logged(uneven_units(self.C, self._x0), "the rows of C")
+        return None if self.C is None else logged(self._fit(self.x0), "the rows of C")
 
     def of_matrix(self, x: Vector, u: Vector, M: Any) -> Scaling | None:
         """For the direct solution of an affine problem."""
-        return logged(uneven_units(self.C, x, M, u, even=_DIRECT_EVEN), "the matrix")
+        return logged(self._fit(x, M, u, even=_DIRECT_EVEN), "the matrix")
 
     def of_tangent(self, x: Vector, u: Vector, J: Any, **options: Any) -> Scaling | None:
         """From C and the Jacobian J at x, where F is u. The options are those of the fit."""
-        if self.C is None or (units := uneven_units(self.C, x, J, u, **options)) is None:
+        if self.C is None or (units := self._fit(x, J, u, **options)) is None:
             return None
         # Differences drop their own rounding, so their smallest entries are real.
         cleaned = _without_rounded_zeros(J, x, u) if has_jacobian(self._oracle.problem) else J
-        return units if cleaned is J else uneven_units(self.C, x, cleaned, u, **options)
+        return units if cleaned is J else self._fit(x, cleaned, u, **options)
 
     def for_first_order(self, x: Vector, u: Vector, *, probe: bool) -> Scaling | None:
         """Units in which one step length suits all variables. `probe` spends calls of F on them."""
         problem = self._oracle.problem
-        if self.C is None or not keeps_its_kind(problem.g):
+        if self.C is None:
             return None
         separable = is_separable(problem.C, problem.g)
-        if probe and not why_no_jacobian(problem, x.size):
+        if probe and not why_no_jacobian(problem, x.size, for_units=True):
             J = Jacobian(self._oracle, self.C, self.of_set)(x, u)
             options = {"shared": not separable, "even": _FIRST_ORDER_EVEN}
             if J is not None and (units := self.of_tangent(x, u, J, **options)):
                 return logged(units, "the Jacobian")
-        if probe and separable:
-            return logged(_probed_units(self._oracle, x, u), "values of F")
+        # In the metric that probing finds, a projection on rows could be too uneven to compute.
+        blocks = blocks_of(problem.C, x.size) if probe else []
+        if (
+            blocks
+            and isinstance(problem.g, L1 | EuclideanNorm | None)
+            and all(map(_is_plain, blocks))
+        ):
+            units = self._evened(_probed_units(self._oracle, x, u))
+            return logged(units, "values of F") or self.of_set
         return self.of_set
+
+    def _fit(self, x: Vector, *data: Any, **options: Any) -> Scaling | None:
+        C, g = self._oracle.problem.C, self._oracle.problem.g
+        # Like a row, a curved constraint or a g that links variables ties F's units to those of x.
+        linked = C.as_linear(x.size) is None or not isinstance(g, L1 | None)
+        options["shared"] = options.get("shared") or linked
+        return self._evened(uneven_units(self.C, x, *data, **options))
+
+    def _evened(self, units: Scaling | None) -> Scaling | None:
+        if units is None:
+            return None
+        C, g = self._oracle.problem.C, self._oracle.problem.g
+        units = Scaling(evened(C, g, units.columns), evened(C, g, units.rows))
+        return units if np.ptp(units.columns) or np.ptp(units.rows) else None
 
 
 def logged(units: Scaling | None, source: str) -> Scaling | None:
@@ -107,8 +132,15 @@ def _without_rounded_zeros(J: Any, x: Vector, u: Vector) -> Any:
     return entries.tocsr() if rounded.any() else J
 
 
+def _is_plain(block: Block) -> bool:
+    """Whether a projection on it needs no quadratic program."""
+    C, _, size = block
+    linear = None if isinstance(C, Cones | Simplex | Simplices) else C.as_linear(size)
+    return linear is None or not linear.limits().size
+
+
 def _probed_units(oracle: Oracle, x: Vector, u: Vector) -> Scaling | None:
-    """On a box, from the values of F alone.
+    """From the values of F alone.
 
     For any sizes d of the variables, the steps d/(|J|d) are about as long as is stable. The sizes
     are those of Ruiz's scaling or those of x itself, whichever allow the longer steps.
@@ -132,9 +164,13 @@ def _probed_units(oracle: Oracle, x: Vector, u: Vector) -> Scaling | None:
         if settled or (steps := steps_for(np.sqrt(best))) is None:
             break
         best, settled = steps, not _uneven(steps / best)
-    # The sizes of x suit better if the rows of F have units of their own.
+    # The sizes of x suit better if the rows of F have units of their own, as they may on a box.
     own = np.where(x != 0, lengths, np.median(lengths[x != 0]) if x.any() else 1.0)
-    steps = steps_for(own) if _uneven(own) else None
+    steps = (
+        steps_for(own)
+        if _uneven(own) and is_separable(oracle.problem.C, oracle.problem.g)
+        else None
+    )
     if steps is not None and (not settled or np.log(steps / best).sum() > 0):
         return Scaling(own, own / steps)
     return Scaling(np.sqrt(best)) if _uneven(best) else None

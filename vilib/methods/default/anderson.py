@@ -54,9 +54,10 @@ class Anderson(BuiltIn):
 
     It takes any C and g, needs no step size, evaluates F only in C and backs off where F is not
     finite. An extrapolated point is kept only while its residual per unit of step stays under a
-    summable envelope; otherwise the plain extragradient step is taken. The envelope bounds the
-    natural residual only if the steps stay bounded, and they grow freely where F flattens. The
-    trace has step and accelerated.
+    summable envelope; otherwise the plain extragradient step is taken. The step grows where F
+    flattens, but with mixing by at most 16 more digits once that residual has lost 16 and meets the
+    tolerance. So the steps are bounded, and the envelope bounds the natural residual too. The trace
+    has step and accelerated.
 
     Args:
         memory: How many past steps to mix. The default is up to 40, and 5 for very long vectors.
@@ -102,7 +103,7 @@ def anderson_steps(
     # `lowest` is the least residual since the last plain step.
     first = lowest = milestone = residual
     milestone_at = mixed = negligible = 0
-    reach = 0.0
+    reach, small = 0.0, min(EPS * first, oracle.tol or math.inf)
     for k in count():
         step_before = extragradient.step
         image = extragradient.correct(x, u, y)
@@ -134,6 +135,10 @@ def anderson_steps(
             y, residual = extragradient.predict(x, u)
             lowest = residual
         lowest = min(lowest, residual)
+        # The proof for mixed steps needs a bound. None that is set at the start suits every scale,
+        # so it is set when the residual first becomes small, as the envelope ensures that it will.
+        if mixed and residual <= small:
+            extragradient.longest = min(extragradient.longest, extragradient.step / EPS)
         yield HintedStep(x, step=extragradient.step, accelerated=accelerated)
         if residual < milestone / _ORDER:
             milestone, milestone_at, extragradient.blocked = residual, k, None
@@ -159,6 +164,7 @@ class _Extragradient:
             self._metric, self.weights = units.columns / units.rows, 1 / units.columns
             self._prox = prox_in(oracle, oracle.problem.g, np.sqrt(self._metric))
         self.step = _FIRST_MOVE * (self.length(x) or 1.0) / (self.length(u * self._metric) or 1.0)
+        self.longest = _LONGEST_STEP
         #: The latest error from a point where F was not finite.
         self.blocked: NonFiniteError | None = None
         # The step grows after a streak of `_wait` short ones, by the largest estimate among them.
@@ -173,7 +179,7 @@ class _Extragradient:
     def correct(self, x: Vector, u: Vector, y: Vector) -> Vector:
         """The extragradient point, after any change that the step needs."""
         if self._streak >= self._wait:
-            self.step = min(self.step * _AIM / max(self._largest, _LEAST_ESTIMATE), _LONGEST_STEP)
+            self.step = min(self.step * _AIM / max(self._largest, _LEAST_ESTIMATE), self.longest)
             self._streak, self._largest, self._grew = 0, 0.0, True
             y = self._forward(x, u)
         while 1 / _LONGEST_STEP < self.step < math.inf:

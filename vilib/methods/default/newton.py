@@ -8,25 +8,29 @@ on the kind of set is in `_tangents`.
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from vinumerics.arrays import Vector, VectorMap, norm
 from vinumerics.backends.small_qp import suits_daqp
 from vinumerics.complementarity.affine import Solution
-from vinumerics.complementarity.linearised import Tangent, fills_in, row_weights
+from vinumerics.complementarity.linearised import Tangent, row_weights
+from vinumerics.pulse import Unaffordable, declare, listening, step_work
 from vinumerics.scaling.diagonal import Scaling
 
 from ..._core.oracle import NO_HINT, Hint, HintedStep, Oracle, Steps
 from ..._core.problem import Problem
 from ..._core.start import finite_start, projection_in
 from ...errors import NonFiniteError
-from ...sets import Cones, Polyhedron
+from ...sets import Polyhedron
+from ...sets.composite import outline
 from .._base import BuiltIn
+from ._budget import Budget
 from ._jacobian import Jacobian, explicit_affine
 from ._jacobian import has_jacobian as has_jacobian
-from ._tangents import tangent_solver
-from ._turns import Declined
+from ._lift import keeping_kinks
+from ._tangents import tangent_solvers, why_no_tangent_solver
 from ._units import Units, logged
 
 # The lengths that the line search tries, as shares of the full step.
@@ -41,8 +45,8 @@ _PATIENCE = 8
 _SHORT = 1e-3
 # A step shorter than this is taken untested, since the change in the residual is mostly rounding.
 _NEGLIGIBLE = 1e-11
-
-_FILLS_IN = Declined("the Jacobian would fill in when factorised, so cheaper steps are tried first")
+# With `thrifty`, a factorisation is refused if a few of them exceed this work, or half a minute.
+_THRIFTY = 3e10
 
 
 @dataclass(eq=False)
@@ -59,25 +63,23 @@ def is_cold_and_costly(problem: Problem, x0: Vector) -> bool:
 
 
 class Newton(BuiltIn):
-    """Josephy's Newton method with a line search, on a box, a polyhedron or `Cones`, for g = 0.
+    """Josephy's Newton method with a line search, for any built-in set and g but cvxpy's.
 
     Each step solves the problem with F replaced by its tangent, by active sets, an interior-point
     method or pivoting, so an affine problem on a polyhedron takes one step. The Jacobian may be
     dense or sparse; if there is none, differences estimate it, at the cost of n calls of F, or of a
-    few if C is a polyhedron and the problem has a `jacobian_sparsity`. Uneven units are evened out
-    for each step. Used alone it ends as stalled when progress stops; `Automatic` then turns to
-    `Anderson`.
+    few if the problem has a `jacobian_sparsity`. Uneven units are evened out for each step. Used
+    alone it ends as stalled when progress stops; `Automatic` then turns to `Anderson`.
     """
 
-    _takes_g = False
     is_default = True
     ignores_start = staticmethod(is_cold_and_costly)
 
     def validate(self, problem: Problem, x0: Vector) -> None:
-        super().validate(problem, x0)
-        takes_set = isinstance(problem.C, Cones) or problem.C.as_linear(x0.size) is not None
-        if problem.F.set_valued or not takes_set:
-            raise ValueError("Newton needs a single-valued F on a box, a polyhedron or Cones")
+        if problem.F.set_valued:
+            raise ValueError("Newton needs a single-valued F")
+        if reason := why_no_tangent_solver(problem, x0.size):
+            raise ValueError(f"Newton cannot take this problem, because {reason}")
 
     def __call__(self, oracle: Oracle, x: Vector) -> Steps:
         return self.run(oracle, x)
@@ -86,10 +88,17 @@ class Newton(BuiltIn):
         self, oracle: Oracle, x: Vector, *, again: bool = False, thrifty: bool = False
     ) -> Steps:
         """With `again`, skip whatever does not depend on x. With `thrifty`, return None at once
-        rather than factorise a Jacobian that fills in."""
-        units = Units(oracle, x, oracle.problem.C.as_linear(x.size))
-        reason = yield from newton_steps(oracle, x, units, again=again, avoid_fill=thrifty)
-        return None if reason is _FILLS_IN else reason
+        rather than start a factorisation that takes seconds."""
+        units = Units(oracle, x, outline(oracle.problem.C, x.size).linear)
+        steps = newton_steps(oracle, x, units, again=again)
+        if thrifty:
+            try:
+                with listening(Budget(oracle, x.size, _THRIFTY, 0.0), alone=False):
+                    first = next(steps)
+            except (StopIteration, Unaffordable) as end:
+                return getattr(end, "value", None)
+            yield first
+        return (yield from steps)
 
 
 def newton_steps(
@@ -98,46 +107,49 @@ def newton_steps(
     units: Units,
     *,
     again: bool,
-    avoid_fill: bool,
+    damped: bool = True,
     sharpen_if_idle: bool = True,
 ) -> Steps:
     """Step from x until progress stops, and return the reason.
 
     Args:
         again: Skip the methods for an affine problem that ignore x, since they have failed before.
-        avoid_fill: Decline at once rather than factorise a Jacobian that fills in.
+        damped: If not, every step is taken in full as far as F is finite, whatever the residual
+            does. Such steps end only when they come back to a recent point.
         sharpen_if_idle: Take differences to more digits after any step that makes no progress.
     """
-    solver = tangent_solver(oracle, units)
     if (F := explicit_affine(oracle.problem)) is not None:
-        if avoid_fill and fills_in(F.M):
-            return _FILLS_IN
-        return (yield from solver.solve_affine(F, x, again))
+        _declare(F.M)
+        for solver in tangent_solvers(oracle, units):
+            reason = yield from solver.solve_affine(F, x, again)
+        return reason
+    declare(step_work(x.size, 0), 0)
+    solver = next(tangent_solvers(oracle, units))
     point = best = _Point(*finite_start(oracle, x, units.of_set))
     jacobian, multipliers = Jacobian(oracle, units.C, units.of_set), solver.no_multipliers
     recent: deque[_Point] = deque(maxlen=_MEMORY)
     scaling, distance, largest = None, np.inf, norm(point.x)
     idle, thorough, proven = 0, False, False
-    while idle < _PATIENCE:
+    while idle < _PATIENCE or not damped:
         if (J := jacobian(point.x, point.u, thorough=thorough)) is None:
             return "the Jacobian is not finite"
-        if avoid_fill and not recent and fills_in(J):
-            return _FILLS_IN
+        if not recent:
+            _declare(J)
         # Units that were even are fitted again only after a long step or a fruitless one.
         if scaling is not None:
             scaling = units.of_tangent(point.x, point.u, J)
         elif idle or distance > 2:
             scaling = logged(units.of_tangent(point.x, point.u, J), "the Jacobian")
         weights = row_weights(J if scaling is None else scaling.apply_to_matrix(J))
-        project = projection_in(oracle, scaling)
-        merit = _merit(project, solver.step_lengths(weights), scaling)
+        project = keeping_kinks(projection_in(oracle, scaling), oracle.problem.g, scaling)
+        merit = _merit(solver.prox_for, solver.step_lengths(weights), scaling)
         recent.append(point)
 
         tangent = Tangent(J, point.u, Solution(point.x, multipliers), None, weights)
-        targets = solver.targets(tangent, scaling, insist=idle >= _PATIENCE / 2)
+        targets = solver.targets(tangent, scaling, insist=idle >= _PATIENCE / 2 or not damped)
         for target, untested in _then_the_first_untested(targets):
             distance = _relative_distance(target.x, point.x, scaling)
-            rivals = None if untested or distance <= _NEGLIGIBLE else recent
+            rivals = None if untested or distance <= _NEGLIGIBLE or not damped else recent
             if found := _line_search(oracle, project, merit, rivals, point.x, target.x):
                 break
         else:
@@ -146,10 +158,9 @@ def newton_steps(
 
         after, before = merit(point), merit(recent[-1])
         # The stopping test may use the Jacobian once a step has shown it to be about right.
-        proven = proven or after < before / 2
+        # Differences must show it each time: where F is flat, their steps grow into long secants.
+        proven = (proven and has_jacobian(oracle.problem)) or after < before / 2
         hint = Hint(multipliers, J) if proven and distance <= _SHORT else NO_HINT
-        yield HintedStep(point.x, hint, step=length)
-
         if after < merit(best) / 2:
             best, idle = point, 0
         elif (size := norm(point.x)) > 2 * largest:
@@ -157,10 +168,20 @@ def newton_steps(
             largest = size
         else:
             idle += 1
+        yield HintedStep(point.x, hint._replace(is_idle=True) if idle else hint, step=length)
+
+        moves = (_relative_distance(point.x, past.x, scaling) for past in recent)
+        if not damped and min(moves) <= _NEGLIGIBLE:
+            return "the full steps have come to rest, or go round in a circle"
         # A short step should gain a digit. If it does not, differences may be to blame.
         slow = distance <= _SHORT and after > before / 10
         thorough = thorough or slow or (sharpen_if_idle and idle > 0)
     return f"Newton's method stopped making progress ({_PATIENCE} steps did not halve its residual)"
+
+
+def _declare(J: Any) -> None:
+    """Let the run refuse a large matrix now, before its units are fitted and its rows scaled."""
+    declare(step_work(J.shape[0], J.size, dense=isinstance(J, np.ndarray)), 0)
 
 
 def _then_the_first_untested(targets: Iterator[Solution]) -> Iterator[tuple[Solution, bool]]:
@@ -204,15 +225,18 @@ def _line_search(
     return None
 
 
-def _merit(project: VectorMap, steps: Vector, units: Scaling | None) -> Callable[[_Point], float]:
+def _merit(
+    prox_for: Callable[..., VectorMap], steps: Vector, units: Scaling | None
+) -> Callable[[_Point], float]:
     """The natural residual, with steps and weights that make it independent of the units."""
     root, known = np.sqrt(steps), {}
     if units is not None:
         steps, root = units.undo(units.apply_to_rows(steps)), units.undo(root)
+    prox = prox_for(steps, units)
 
     def merit(point: _Point) -> float:
         if point not in known:
-            known[point] = norm((point.x - project(point.x - steps * point.u)) / root)
+            known[point] = norm((point.x - prox(point.x - steps * point.u)) / root)
         return known[point]
 
     return merit

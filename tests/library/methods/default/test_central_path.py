@@ -6,11 +6,17 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks.cones import contacts
-from vilib import sets
-from vinumerics.cones.blocks import Blocks
-from vinumerics.cones.central_path import ConeLCP
+from benchmarks.cones import ConeProblem, contacts
+from vilib import methods, sets
+from vinumerics.cones.central_path import CentralPath
+from vinumerics.cones.pieces import Pieces
 from vinumerics.pulse import inner_steps
+
+
+def path_from_zero(M, q, sizes, friction):
+    cones = Pieces.cones(np.arange(q.size), sizes, friction)
+    with np.errstate(all="ignore"):
+        yield from CentralPath(M, q, 0 * q, cones, np.full(q.size, np.inf)).from_afar()
 
 
 def degenerate(seed):
@@ -28,8 +34,7 @@ def degenerate(seed):
 def test_a_degenerate_solution_is_reached_from_the_first_start(seed, caplog):
     caplog.set_level(logging.INFO, "vinumerics")
     M, q, C = degenerate(seed)
-    with np.errstate(all="ignore"):
-        *_, x = ConeLCP(M, q, Blocks(C.sizes), C.friction).points()
+    *_, (x, *_) = path_from_zero(M, q, C.sizes, C.friction)
     assert np.linalg.norm(x - C.project(x - (M @ x + q))) <= 1e-11 * np.linalg.norm(q)
     assert len(caplog.records) == 2
 
@@ -43,8 +48,7 @@ def test_a_solution_far_beyond_the_first_start_is_reached_from_the_second(seed):
     B, P = rng.normal(size=(15, 15)), np.eye(15) - np.outer(ray, ray)
     M = P @ (B @ B.T / 15 + seed % 2 * (B - B.T)) @ P + 1e-7 * np.eye(15)
     q = P @ rng.normal(size=15) - ray
-    with np.errstate(all="ignore"):
-        *_, x = ConeLCP(M, q, Blocks(C.sizes), C.friction).points()
+    x = ConeProblem(M, q, C.sizes, C.friction).solve(method=methods.Newton()).x
     assert np.linalg.norm(x - C.project(x - (M @ x + q))) <= 1e-6
 
 
@@ -52,9 +56,8 @@ def test_a_solution_far_beyond_the_first_start_is_reached_from_the_second(seed):
 def test_each_phase_logs_its_cost_and_why_it_ended(abandoned, caplog):
     caplog.set_level(logging.INFO, "vinumerics")
     problem, before = contacts(5), inner_steps()
-    points = ConeLCP(problem.M, problem.q, Blocks(problem.sizes), problem.friction).points()
-    with np.errstate(all="ignore"):
-        next(points) if abandoned else list(points)
+    points = path_from_zero(problem.M, problem.q, problem.sizes, problem.friction)
+    next(points) if abandoned else list(points)
     points.close()
     first, second = caplog.messages
     assert first.startswith("    interior points") and first.endswith("the gap is small")

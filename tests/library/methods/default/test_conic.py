@@ -142,7 +142,15 @@ def test_a_tangent_without_a_solution_is_shifted():
     assert result.converged and result.x[:2] == pytest.approx([2, 1])
 
 
-@pytest.mark.parametrize(("C", "g"), [(sets.Ball(), None), (sets.Cones([3]), functions.L1())])
+class OwnBall(sets.Ball):
+    """A subclass may have changed the mathematics, so it counts as a set of unknown shape."""
+
+
+class OwnNorm(functions.EuclideanNorm):
+    """Likewise."""
+
+
+@pytest.mark.parametrize(("C", "g"), [(OwnBall(), None), (sets.Cones([3]), OwnNorm())])
 def test_other_sets_and_g_are_refused(C, g):
     with pytest.raises(ValueError, match="Newton"):
         vilib.solve(vilib.Problem(operators.Affine(np.eye(3)), C, g), method=methods.Newton())

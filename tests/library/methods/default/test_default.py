@@ -64,7 +64,7 @@ def test_the_catalogue_at_every_scale(name, f, s, hidden):
 def test_the_result_names_the_choice():
     assert solve(*catalogue.cournot()).method == "Newton"
     assert solve(*catalogue.sun(50)).method == "Anderson"
-    assert solve(*catalogue.mixed()).method == "Anderson"
+    assert solve(*catalogue.mixed()).method == "Newton"
 
 
 def test_a_wrong_jacobian_falls_back_to_first_order():

@@ -7,13 +7,20 @@ import numpy as np
 import pytest
 
 from benchmarks.mcp import MODELS
-from vilib import Problem, catalogue, functions, methods, sets, solve
+from vilib import Problem, catalogue, methods, sets, solve
 from vilib._core.oracle import HintedStep
 from vilib.methods.default import automatic
 from vilib.methods.default._turns import Strategy
 from vilib.methods.default.anderson import AT_ROUNDING
 
 ORTHANT = sets.Box(0, np.inf)
+
+
+class Everything(sets.ConvexSet):
+    """A user's own set, on which Newton's method cannot work."""
+
+    def project(self, x):
+        return x
 
 
 def logged(capsys, problem, x0, **options):
@@ -51,7 +58,9 @@ def test_the_log_accounts_for_all_the_work_and_changes_none(capsys):
     assert work == [quiet.iterations, quiet.operator_calls, quiet.jacobian_calls]
     first, *_, last = costs(lines)
     assert re.search(r"Newton: .*; residual 2.0e\+02 -> .*; ended because .*; kept$", first)
-    assert "extragradient" in last and last.endswith("the run ended in this turn")
+    assert any("extragradient" in line for line in costs(lines))
+    assert last.endswith("the run ended in this turn")
+    assert all(re.search(r"; work \S+ of \S+;", line) for line in costs(lines))
     assert result.method == "Newton + Anderson"
 
 
@@ -59,9 +68,8 @@ def test_the_log_accounts_for_all_the_work_and_changes_none(capsys):
     ("problem", "n", "reason"),
     [
         (Problem(np.expm1), 1001, "differences stop at 1,000 variables"),
-        (Problem(np.expm1), 2, "put off until round 2"),
-        (Problem(np.expm1, sets.Ball(0, 2)), 2, "C is not a box"),
-        (Problem(np.expm1, g=functions.L1(0.1)), 2, "a function g"),
+        (Problem(np.expm1), 2, "differences wait"),
+        (Problem(np.expm1, Everything()), 2, "known only by its prox"),
     ],
 )
 def test_the_log_says_why_newton_is_not_used(capsys, problem, n, reason):
@@ -159,7 +167,7 @@ def test_restarts_are_spaced_and_never_come_last(monkeypatch, capsys, reason, ro
         return reason
 
     monkeypatch.setattr(automatic, "anderson_steps", stuck)
-    result, lines = logged(capsys, Problem(lambda x: x - 1, g=functions.L1(0.1)), [5.0])
+    result, lines = logged(capsys, Problem(lambda x: x - 1, Everything()), [5.0])
     assert "".join(line[6] for line in costs(lines) if "extragradient" in line) == rounds
     assert result.status == "stalled" and costs(lines)[-1].startswith("round 7, Anderson")
 
