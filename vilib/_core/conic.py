@@ -89,8 +89,10 @@ class ConicForm:
         """The end of that path. If `warm`, a short cut from the latest solution is tried first."""
         path, found = self.path(M, u, x, **options), None
         if warm and self.latest is not None:
-            found = _last(path.from_nearby(self.latest.multipliers))
-        return found if found is not None and found.exact else _last(path.from_afar(hasty=hasty))
+            found = next(exact_or_last(path.from_nearby(self.latest.multipliers)), None)
+        if found is not None and found.exact:
+            return found
+        return next(exact_or_last(path.from_afar(hasty=hasty)), None)
 
     def prox(self, project: VectorMap, fallback: Callable[[], Prox]) -> Prox:
         """The prox of g over C, which is the solution for F(y) = (y − x)/step.
@@ -109,10 +111,11 @@ class ConicForm:
         return prox
 
 
-def _last(points: Iterator[Found]) -> Found | None:
-    """The first that is exact, or else the last."""
+def exact_or_last(points: Iterator[Found]) -> Iterator[Found]:
+    """With an ill-conditioned M, a point on the way can pass the test with few correct digits."""
     found = None
     for found in points:
         if found.exact:
-            break
-    return found
+            yield found
+    if found is not None and not found.exact:
+        yield found

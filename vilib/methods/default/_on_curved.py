@@ -14,7 +14,7 @@ from vinumerics.cones.blocks import Blocks
 from vinumerics.cones.central_path import START, Found
 from vinumerics.scaling.diagonal import Scaling
 
-from ..._core.conic import ConicForm, is_conic
+from ..._core.conic import ConicForm, exact_or_last, is_conic
 from ..._core.oracle import Hint, HintedStep, Oracle, Steps
 from ..._core.problem import Problem
 from ..._core.prox import evened
@@ -118,7 +118,7 @@ class OnCurved:
         def steps(points: Iterator[Found]) -> Steps:
             nonlocal x, exact
             exact = False
-            for found in _exact_or_last(points):
+            for found in exact_or_last(points):
                 x, self._form.latest = self._project(found.x[: self._n]), found
                 exact |= found.exact
                 # In large units only this hint tells the stopping test that x is worth measuring.
@@ -144,13 +144,3 @@ class OnCurved:
         if (J := Jacobian(self._oracle, self._linear, None)(x, u)) is None:
             raise NonFiniteError
         return self._form.lifted(J, u + J @ (point[: self._n] - x), point)
-
-
-def _exact_or_last(points: Iterator[Found]) -> Iterator[Found]:
-    """With an ill-conditioned M, a point on the way can pass the test with few correct digits."""
-    found = None
-    for found in points:
-        if found.exact:
-            yield found
-    if found is not None and not found.exact:
-        yield found
